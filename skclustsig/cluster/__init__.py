@@ -1,0 +1,3 @@
+"""Clusterers that scikit-learn lacks."""
+
+__all__ = []

@@ -1,0 +1,3 @@
+"""The simulation designs of the papers."""
+
+__all__ = []

@@ -1,0 +1,3 @@
+"""Validity indexes, scorers and distances."""
+
+__all__ = []

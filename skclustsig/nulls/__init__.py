@@ -1,0 +1,3 @@
+"""Null models: what the data would look like without the clusters under test."""
+
+__all__ = []

@@ -1,0 +1,3 @@
+"""Displays of the evidence. They need matplotlib."""
+
+__all__ = []

@@ -1,0 +1,3 @@
+"""Selectors of the number of clusters, and tests of a given clustering."""
+
+__all__ = []

@@ -1,0 +1,3 @@
+"""U-statistic tests and clusterers, for few samples and many features."""
+
+__all__ = []
