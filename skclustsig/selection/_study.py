@@ -1,17 +1,18 @@
 """What one fit works on: the rows, the candidate k, the seeds and the clusterings."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.utils.extmath import randomized_svd
 
-from skclustsig._frames import count_distinct_rows, take_rows
+from skclustsig._frames import column_names, count_distinct_rows, take_rows
 from skclustsig._limits import MAX_K
-from skclustsig._random import child_seed
+from skclustsig._random import child_seed, draw_seed
 from skclustsig._validation import check_int
 from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._fitted import FittedClusterer
@@ -20,6 +21,10 @@ from skclustsig.cluster._path import ClusterPath
 
 _AUTO_ROWS = 2_000
 _AUTO_ROWS_PER_CLUSTER = 50
+
+# Wider data is tested on its leading components, at least this many.
+_MAX_FEATURES = 100
+_MIN_COMPONENTS = 30
 
 # The branches of a fit's root seed.
 _ROWS, _CLUSTERING, _DRAWS = range(3)
@@ -114,6 +119,10 @@ class Study:
     k_values : ndarray
         The candidates.
     root_seed : SeedSequence
+    n_components : int or None
+        The number of principal components, if they stand in for the columns.
+    dropped_ss : float
+        The sum of squares that those leave out.
     """
 
     full: Any
@@ -122,6 +131,8 @@ class Study:
     clusterer: Clusterer
     k_values: NDArray[np.int_]
     root_seed: np.random.SeedSequence
+    n_components: int | None = None
+    dropped_ss: float = 0.0
     _final: dict[int, FittedClusterer] = field(default_factory=dict)
 
     @cached_property
@@ -143,6 +154,44 @@ class Study:
     def seed(self, *key: int) -> np.random.SeedSequence:
         """Return the seed of the draws that ``key`` names."""
         return child_seed(self.root_seed, _DRAWS, *key)
+
+    def leading_components(self) -> "Study":
+        """Return the study on which to test plain k-means; itself for other clusterers.
+
+        Constant columns are dropped. Wide data is replaced by its leading principal
+        components: k means span k - 1 dimensions, so the rest adds cost and noise.
+        """
+        return self._reduced or self
+
+    @cached_property
+    def _reduced(self) -> "Study | None":
+        X = self.X
+        if not (self.clusterer.is_plain_kmeans and isinstance(X, np.ndarray)):
+            return None
+        varies = np.ptp(X, axis=0) > 0
+        if not varies.any() or (varies.all() and len(varies) <= _MAX_FEATURES):
+            return None
+        X = X if varies.all() else X[:, varies]
+        n_components, dropped_ss = None, 0.0
+        if X.shape[1] > _MAX_FEATURES:
+            wanted = max(_MIN_COMPONENTS, 2 * int(self.k_values[-1]))
+            n_components = min(wanted, len(X) - 1, X.shape[1])
+            X = X - X.mean(axis=0)
+            seed = draw_seed(self._clustering_rng())
+            left, singular, _ = randomized_svd(
+                X, n_components, n_iter=4, random_state=seed
+            )
+            dropped_ss = max(float(np.vdot(X, X) - singular @ singular), 0.0)
+            X = left * singular
+        return replace(
+            self,
+            full=X,
+            rows=np.arange(len(X)),
+            columns=column_names(X),
+            n_components=n_components,
+            dropped_ss=dropped_ss,
+            _final={},
+        )
 
     def final(self, k: int) -> FittedClusterer:
         """Return the clusterer fitted to all rows with k clusters."""
