@@ -47,7 +47,7 @@ def assign_rows(
     pairwise: bool,
     rule: str | None = None,
 ) -> Labels:
-    """Return the labels, for each k, that the path of ``X[clustered]`` gives ``rows``."""
+    """Return the labels that the path of ``X[clustered]`` gives ``rows``, by k."""
     blocks = []
     for first in range(0, len(rows), _BLOCK_ROWS):
         block = take_rows(X, rows[first : first + _BLOCK_ROWS])

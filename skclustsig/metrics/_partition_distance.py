@@ -83,7 +83,7 @@ def clustering_distance(
     a, b = np.asarray(labels_a), np.asarray(labels_b)
     if a.ndim != 1 or a.shape != b.shape or not a.size:
         raise ValueError(
-            "labels_a and labels_b must each hold one label per row, for the same rows; "
+            "labels_a and labels_b must hold one label each for the same rows; "
             f"got shapes {a.shape} and {b.shape}."
         )
     if any(labels.dtype.kind == "f" and np.isnan(labels).any() for labels in (a, b)):

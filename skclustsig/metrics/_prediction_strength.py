@@ -257,7 +257,7 @@ def prediction_strength_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     if is_pairwise(estimator):
         raise ValueError(
             "A held-out fold of a precomputed matrix lacks the distances among its own "
-            "rows. Call prediction_strength on the whole matrix, or use StabilitySearch."
+            "rows. Call prediction_strength on all of it, or use StabilitySearch."
         )
     # A scorer has no random_state, and must give one fit the same score every time.
     if not hasattr(estimator, "predict"):
