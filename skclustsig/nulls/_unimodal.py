@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from skclustsig.nulls._base import NumericNull
 from skclustsig.nulls._stack import Array, ClusterStack, principal_axes
@@ -99,21 +99,20 @@ class UnimodalNull(NumericNull):
     def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
         clusters = [X[labels == c] for c in range(labels.max() + 1)]
         self._stack = ClusterStack(labels, [latent_axes(rows) for rows in clusters])
-        n_clusters, n_slots = self._stack.is_member.shape
-        self._quantiles = np.zeros((n_clusters, X.shape[1], n_slots))
         steps = resolution(X)
-        for quantiles, rows in zip(self._quantiles, clusters, strict=True):
-            for j, step in enumerate(steps):
-                quantiles[j, : len(rows)] = unimodal_quantiles(rows[:, j], step)
-        self._padding = np.where(self._stack.is_member, 0, np.inf)[:, None, :]
-        self._offsets = np.arange(0, self._quantiles.size, n_slots).reshape(
-            n_clusters, -1, 1
-        )
+        margins = [
+            unimodal_quantiles(column, step)
+            for rows in clusters
+            for column, step in zip(rows.T, steps, strict=True)
+        ]
+        self._quantiles = np.concatenate(margins)
+        starts = np.cumsum([0, *map(len, margins[:-1])])
+        self._starts = starts.reshape(len(clusters), 1, -1)
 
     def _sample(self, rng: np.random.Generator) -> Array:
         latent = self._stack.color_exactly(self._stack.normal(rng))
-        # Dealing the quantiles out by rank gives every draw the same margins.
-        order = np.add(latent.swapaxes(1, 2), self._padding, order="C").argsort(axis=2)
-        values = np.empty_like(self._quantiles)
-        values.reshape(-1)[order + self._offsets] = self._quantiles
-        return self._stack.to_rows(values.swapaxes(1, 2))
+        # Dealing the quantiles out by rank instead would give every draw a margin
+        # smoother than any real sample's, and the test twice its false alarms.
+        sizes = self._stack.sizes[:, None, None]
+        ranks = np.minimum((ndtr(latent) * sizes).astype(np.intp), sizes - 1)
+        return self._stack.to_rows(self._quantiles.take(self._starts + ranks))

@@ -6,9 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import bdtr
 from scipy.stats import false_discovery_control
 
-from skclustsig._montecarlo import monte_carlo_pvalue, plainly_not_significant
+from skclustsig._montecarlo import (
+    count_exceedances,
+    monte_carlo_pvalue,
+    plainly_not_significant,
+)
 from skclustsig._resampling import Resampler
 from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._geometry import Labels
@@ -19,6 +24,8 @@ Array = NDArray[np.float64]
 
 # Data this many standard deviations above all draws will not be caught by more draws.
 _PLAIN_MARGIN = 5.0
+# Nor will data that a true p-value of alpha would leave so far ahead this rarely.
+_PLAIN_RISK = 0.02
 
 # Below this share of W_K, a sum of squares is zero but for rounding.
 _ZERO_SHARE = 1e-24
@@ -86,12 +93,12 @@ def _is_settled(
     largest = largest_standardized(observed, null)
     if plainly_not_significant(*largest, alpha):
         return True
+    if stop_on == "row":
+        return False
     margin = observed - null.mean(axis=0) - _PLAIN_MARGIN * null.std(axis=0)
-    return bool(
-        stop_on == "verdict"
-        and monte_carlo_pvalue(*largest) <= alpha / 2
-        and (margin > 0).any()
-    )
+    is_far_out = monte_carlo_pvalue(*largest) <= alpha / 2 and (margin > 0).any()
+    n_exceeding = count_exceedances(*largest)
+    return bool(is_far_out or bdtr(n_exceeding, len(null), alpha) <= _PLAIN_RISK)
 
 
 def run_row_test(
