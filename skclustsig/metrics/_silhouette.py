@@ -1,0 +1,104 @@
+"""The average silhouette width of many partitions, in one pass over the distances."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import gen_batches
+
+from skclustsig.cluster._assign import distance_blocks
+from skclustsig.cluster._geometry import Labels
+from skclustsig.metrics._silhouette_kernel import (
+    sum_euclidean_distances,
+    sum_given_distances,
+)
+
+# With more features, distances come faster from a matrix product than from the kernel.
+_KERNEL_FEATURES = 64
+# Pairs of rows for one call of the kernel, which does not answer Ctrl-C.
+_KERNEL_PAIRS = 8_000_000
+
+
+def silhouette_path(
+    X: Any, partitions: Labels, metric: Any = "euclidean"
+) -> NDArray[np.float64]:
+    """Return the average silhouette width for each row of labels in ``partitions``.
+
+    Each distance is computed once, and memory grows with n, not n^2. Any integer is a
+    label. A row alone in its cluster scores 0, and so does a single cluster.
+    """
+    n_rows = X.shape[0]
+    if partitions.ndim != 2 or partitions.shape[1] != n_rows:
+        raise ValueError(
+            f"Each partition needs a label for each of X's {n_rows} rows; got shape "
+            f"{partitions.shape}."
+        )
+    # Number the clusters of all partitions in one sequence.
+    codes = np.array([np.unique(row, return_inverse=True)[1] for row in partitions])
+    n_clusters = codes.max(axis=1) + 1
+    starts = np.cumsum(n_clusters) - n_clusters
+    clusters = np.ascontiguousarray(codes.T + starts, dtype=np.intp)
+    sizes = np.bincount(clusters.ravel())
+
+    total = np.zeros(len(partitions))
+    for rows, sums in _cluster_sums(X, clusters, metric):
+        if not np.isfinite(sums).all():
+            raise ValueError(
+                "The silhouette needs a finite distance between all pairs of rows, and "
+                "the metric gave NaN or infinity. Drop the rows it cannot compare."
+            )
+        total += _widths(sums, clusters[rows], sizes, starts).sum(axis=0)
+    return total / n_rows
+
+
+def _widths(
+    sums: NDArray[np.float64], own: Labels, sizes: Labels, starts: Labels
+) -> NDArray[np.float64]:
+    """Return the silhouette of each row in each partition, from its distance sums."""
+    n_mates = sizes[own] - 1
+    within = np.take_along_axis(sums, own, axis=1) / np.maximum(n_mates, 1)
+    means = sums / sizes
+    np.put_along_axis(means, own, np.inf, axis=1)
+    between = np.minimum.reduceat(means, starts, axis=1)
+    larger = np.maximum(within, between)
+    is_defined = (n_mates > 0) & (larger > 0) & (larger < np.inf)
+    return np.divide(
+        between - within, larger, out=np.zeros_like(within), where=is_defined
+    )
+
+
+def _cluster_sums(
+    X: Any, clusters: NDArray[np.intp], metric: Any
+) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+    """Yield blocks of rows, with each row's total distance to each cluster."""
+    n_rows, n_clusters = len(clusters), clusters.max() + 1
+    order = np.lexsort(clusters.T)
+    ends_cell = np.append(np.diff(clusters[order], axis=0).any(axis=1), True)
+    cell_clusters = clusters[order[ends_cell]]
+
+    is_narrow = isinstance(X, np.ndarray) and X.shape[1] <= _KERNEL_FEATURES
+    if metric == "euclidean" and is_narrow:
+        X = np.ascontiguousarray(X, dtype=np.float64)
+        points, cell_ends = X[order], np.flatnonzero(ends_cell) + 1
+        step = max(_KERNEL_PAIRS // max(n_rows, n_clusters), 1)
+        for rows in gen_batches(n_rows, step):
+            sums = np.zeros((rows.stop - rows.start, n_clusters))
+            sum_euclidean_distances(X[rows], points, cell_ends, cell_clusters, sums)
+            yield rows, sums
+        return
+
+    cells = np.empty(n_rows, dtype=np.intp)
+    cells[order] = np.cumsum(ends_cell) - ends_cell
+    first = 0
+    for block in distance_blocks(X, X, metric):
+        block = np.ascontiguousarray(block, dtype=np.float64)
+        if block.shape[1:] != (n_rows,):
+            raise ValueError(
+                f"The metric must give a distance to each of the {n_rows} rows; got "
+                f"shape {block.shape}."
+            )
+        sums = np.zeros((len(block), n_clusters))
+        sum_given_distances(block, first, cells, cell_clusters, sums)
+        yield slice(first, first + len(block)), sums
+        first += len(block)

@@ -1,0 +1,186 @@
+"""Validity indexes for every k of a clusterer's path. Larger is always better."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skclustsig._limits import MAX_RESAMPLES
+from skclustsig._validation import check_choice, check_int
+from skclustsig.cluster._assign import ASSIGNMENT_RULES, PAIRWISE_METRICS
+from skclustsig.cluster._clusterer import Clusterer
+from skclustsig.cluster._holdout import check_resamplable
+from skclustsig.cluster._path import ClusterPath
+from skclustsig.metrics._prediction_strength import prediction_strength_path
+from skclustsig.metrics._silhouette import silhouette_path
+
+Scores = NDArray[np.float64]
+
+INDEX_TITLES = {
+    "silhouette": "average silhouette width",
+    "prediction_strength": "prediction strength",
+    "bic": "BIC",
+    "adjusted_bic": "adjusted BIC",
+    "calinski_harabasz": "Calinski-Harabasz index",
+    "gap": "-log W",
+}
+
+# The draws are as noisy as the data, so few splits cost power but not validity.
+_DEFAULT_SPLITS = 10
+
+
+def _positive_within_ss(path: ClusterPath) -> Scores:
+    """Return W for each k, kept above 0 where each cluster is one repeated row."""
+    return np.maximum(path.within_ss, path.within_ss[0] * np.finfo(float).eps)
+
+
+def calinski_harabasz(path: ClusterPath) -> Scores:
+    """Return the ratio of the variance between clusters to that within them."""
+    within, n_rows, k = _positive_within_ss(path), path.labels.shape[1], path.n_found
+    return (within[0] / within - 1) * (n_rows - k) / np.maximum(k - 1, 1)
+
+
+def negative_log_within_ss(path: ClusterPath) -> Scores:
+    """Return -log W; less its mean under the null, it is the gap statistic."""
+    return -np.log(_positive_within_ss(path))
+
+
+def bic(path: ClusterPath) -> Scores:
+    """Return 2 log L - r log n, which is scikit-learn's BIC with the sign turned."""
+    return -np.array([model.bic(path.features) for model in path.models or ()])
+
+
+def adjusted_bic(path: ClusterPath) -> Scores:
+    """Return the gain in BIC over one component, relative to that BIC's size."""
+    values = bic(path)
+    return (values - values[0]) / abs(values[0])
+
+
+_OF_PATH: dict[str, Callable[[ClusterPath], Scores]] = {
+    "bic": bic,
+    "adjusted_bic": adjusted_bic,
+    "calinski_harabasz": calinski_harabasz,
+    "gap": negative_log_within_ss,
+}
+
+
+def is_defined_for_one_cluster(index: Any) -> bool:
+    """Tell whether the index has a value at k = 1 that depends on the data."""
+    return isinstance(index, str) and index in ("bic", "gap")
+
+
+def index_title(index: Any) -> str:
+    """Return what a plot or a summary calls the index."""
+    if isinstance(index, str):
+        return INDEX_TITLES[index]
+    return getattr(index, "__name__", "index").strip("<>")
+
+
+def check_index(index: Any, params: Any, clusterer: Clusterer, metric: Any) -> None:
+    """Raise unless the index takes ``params``, and suits the clusterer and metric."""
+    if not (callable(index) or (isinstance(index, str) and index in INDEX_TITLES)):
+        raise ValueError(
+            f"index must be one of {', '.join(map(repr, INDEX_TITLES))}, or a function "
+            f"index(X, labels); got {index!r}."
+        )
+    if not isinstance(params, Mapping):
+        raise ValueError(f"index_params must be a dict or None; got {params!r}.")
+    if callable(index):
+        try:
+            inspect.signature(index).bind(None, None, **params)
+        except TypeError as error:
+            raise TypeError(
+                f"index must take (X, labels, **index_params), but: {error}."
+            ) from error
+        return
+
+    allowed = ("n_splits", "rule") if index == "prediction_strength" else ()
+    if set(params) - set(allowed):
+        raise ValueError(
+            f"index={index!r} takes {' and '.join(allowed) or 'nothing'} in "
+            f"index_params; got {dict(params)!r}."
+        )
+    if index == "prediction_strength":
+        check_int("n_splits", params.get("n_splits", 1), 1, MAX_RESAMPLES)
+        check_choice("rule", params.get("rule"), (None, *ASSIGNMENT_RULES))
+        check_resamplable(clusterer.estimator)
+    elif index in ("bic", "adjusted_bic") and not hasattr(clusterer.final, "bic"):
+        raise ValueError(
+            f"index={index!r} needs a mixture with a bic method, which "
+            f"{type(clusterer.final).__name__} lacks. Pass estimator=GaussianMixture() "
+            "or NoisyGaussianMixture()."
+        )
+    elif index == "silhouette" and metric == "similarity":
+        raise ValueError(
+            "The silhouette needs distances, and the clusterer takes affinities. Use "
+            "index='prediction_strength'."
+        )
+    elif index in ("calinski_harabasz", "gap") and (
+        clusterer.metric in PAIRWISE_METRICS
+        or getattr(clusterer.metric, "takes_tables", False)
+    ):
+        raise ValueError(
+            f"index={index!r} needs coordinates, and the clusterer works on distances. "
+            "Use index='silhouette' or 'prediction_strength'."
+        )
+
+
+class ValidityIndex:
+    """Cluster a data set for each k, and score each clustering.
+
+    Parameters
+    ----------
+    index, params
+        A name or a function, and its keyword arguments, that passed ``check_index``.
+    clusterer : Clusterer
+    k_values : ndarray
+        The rising k to score.
+    metric : str or callable
+        The distance of the silhouette, in the space that the final clusterer sees.
+    """
+
+    def __init__(
+        self,
+        index: Any,
+        params: Mapping[str, Any],
+        clusterer: Clusterer,
+        k_values: NDArray[np.int_],
+        metric: Any,
+    ) -> None:
+        self.index, self.params, self.clusterer = index, params, clusterer
+        self.k_values, self.metric = k_values, metric
+
+    @property
+    def needs_path(self) -> bool:
+        """Whether the index scores the clusterings of the whole data set."""
+        return self.index != "prediction_strength"
+
+    def of_data(self, X: Any, rng: np.random.Generator) -> Scores:
+        """Return the index of X for each k."""
+        if self.needs_path:
+            k_values = np.union1d([1], self.k_values)
+            return self.of_path(self.clusterer.fit_path(X, k_values, rng))
+        params = {"n_splits": _DEFAULT_SPLITS, **self.params}
+        return prediction_strength_path(X, self.clusterer, self.k_values, rng, **params)
+
+    def of_path(self, path: ClusterPath) -> Scores:
+        """Return the index for each k, from clusterings that start at k = 1."""
+        wanted = np.searchsorted(path.k_values, self.k_values)
+        if self.index == "silhouette":
+            return silhouette_path(path.features, path.labels[wanted], self.metric)
+        if callable(self.index):
+            values = [
+                float(self.index(path.features, labels, **self.params))
+                for labels in path.labels[wanted]
+            ]
+            scores = np.array(values)
+        else:
+            scores = _OF_PATH[self.index](path)[wanted]
+        if not (is_finite := np.isfinite(scores)).all():
+            raise ValueError(
+                f"The index is {scores[~is_finite][0]} for k = "
+                f"{self.k_values[~is_finite][0]}; it must be a finite number."
+            )
+        return scores
