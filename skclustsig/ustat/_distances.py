@@ -1,0 +1,121 @@
+"""From the user's data and metric to a matrix of dissimilarities."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.metrics import pairwise_distances
+from sklearn.metrics.pairwise import euclidean_distances
+from sklearn.utils import gen_batches
+
+from skclustsig._validation import check_data, check_pairwise
+from skclustsig.ustat._statistic import Matrix
+
+# These are squared Euclidean distances, the last two between normalized rows.
+SQUARED_METRICS = ("sqeuclidean", "cosine", "correlation")
+_SPARSE_METRICS = (
+    "sqeuclidean",
+    "euclidean",
+    "l2",
+    "cosine",
+    "manhattan",
+    "cityblock",
+    "l1",
+)
+
+# The work between two chances for Ctrl-C, in multiply-adds of a matrix product.
+_BLOCK_WORK = 4e9
+_N_PIVOTS = 20
+
+
+def takes_sparse(metric: Any) -> bool:
+    """Tell whether the metric works on a sparse matrix without making it dense."""
+    return metric in _SPARSE_METRICS
+
+
+def check_input(
+    X: Any, metric: Any, estimator: BaseEstimator | None = None, *, reset: bool = True
+) -> Any:
+    """Return X, checked, in the form that the metric takes."""
+    if not (isinstance(metric, str) or callable(metric)):
+        raise ValueError(
+            "metric must be 'precomputed', a callable, or the name of a metric of "
+            f"sklearn.metrics.pairwise_distances; got {metric!r}."
+        )
+    return check_data(
+        X,
+        estimator,
+        reset=reset,
+        accept_sparse=takes_sparse(metric),
+        accept_mixed=getattr(metric, "takes_tables", False),
+    )
+
+
+def dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
+    """Return the dissimilarities from the rows of X to the training rows Y."""
+    if metric == "precomputed":
+        return np.array(X, dtype=np.float64)
+    if getattr(metric, "takes_tables", False):
+        D = np.asarray(metric(X, Y), dtype=np.float64)
+    else:
+        D = _numeric_dissimilarities(X, Y, metric)
+    if not np.isfinite(D).all():
+        row = np.argmax(np.sum(~np.isfinite(D), axis=1))
+        raise ValueError(
+            f"metric={metric!r} gives NaN or infinity, most often for row {row}. Drop "
+            "such rows, rescale X, or use another metric."
+        )
+    return D
+
+
+def _numeric_dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
+    is_square = X is Y
+    Y = Y.astype(np.float64, copy=False)
+    X = Y if is_square else X.astype(np.float64, copy=False)
+    if metric in ("sqeuclidean", "euclidean", "l2"):
+        if not (sparse.issparse(X) or sparse.issparse(Y)):
+            origin = Y.mean(axis=0)  # The matrix product cancels far from the origin.
+            Y = Y - origin
+            X = Y if is_square else X - origin
+        function, work = euclidean_distances, _BLOCK_WORK
+        options: dict[str, Any] = {"squared": metric == "sqeuclidean"}
+    else:
+        function, work = pairwise_distances, _BLOCK_WORK / 10
+        options = {"metric": metric}
+        # These two are estimated from data, which must be the training rows alone.
+        if metric == "seuclidean":
+            variances = Y.var(axis=0, ddof=1)
+            options["V"] = np.where(np.ptp(Y, axis=0) > 0, variances, np.inf)
+        elif metric == "mahalanobis":
+            options["VI"] = np.linalg.pinv(np.atleast_2d(np.cov(Y.T)), hermitian=True)
+    D = np.empty((X.shape[0], Y.shape[0]))
+    for rows in gen_batches(X.shape[0], max(int(work / max(Y.size, 1)), 1)):
+        D[rows] = function(X[rows], Y, **options)
+    return D
+
+
+def distance_matrix(X: Any, metric: Any) -> Matrix:
+    """Return the dissimilarities of all pairs: symmetric, with a zero diagonal."""
+    if metric == "precomputed":
+        check_pairwise(X)
+    D = dissimilarities(X, X, metric)
+    if callable(metric):
+        check_pairwise(D)
+    D += D.T
+    D /= 2
+    np.fill_diagonal(D, 0)
+    return D
+
+
+def needs_squaring(D: Matrix, metric: Any) -> bool:
+    """Tell whether D holds lengths, which obey the triangle inequality, or squares.
+
+    Taking lengths for squares bends one cluster into a horseshoe, which looks like
+    several; the opposite mistake costs only a little power. So doubt means lengths.
+    """
+    if metric in SQUARED_METRICS:
+        return False
+    slack = 1e-6 * D.max()
+    central = np.argsort(D.sum(axis=1), kind="stable")[:_N_PIVOTS]
+    return all(np.max(D - D[i] - D[i, :, None]) <= slack for i in central)

@@ -1,0 +1,233 @@
+"""The test of "X is one cluster" against its best partition."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from skclustsig._limits import MAX_USTAT_ROWS
+from skclustsig._montecarlo import monte_carlo_pvalue, plainly_not_significant
+from skclustsig._random import RandomStateLike, child_seed, seed_sequence
+from skclustsig._resampling import Resampler
+from skclustsig._validation import (
+    check_execution,
+    check_int,
+    check_n_resamples,
+    check_row_limit,
+)
+from skclustsig.nulls._spiked import Spectrum, SpikedGaussianNull
+from skclustsig.ustat._asymptotic import asymptotic_pvalue
+from skclustsig.ustat._distances import check_input, distance_matrix, needs_squaring
+from skclustsig.ustat._search import best_partition, min_rows
+from skclustsig.ustat._statistic import CenteredDistances, Labels, Matrix
+from skclustsig.ustat._utest import UTestResult
+
+
+def check_null(null: Any, metric: Any) -> None:
+    """Raise unless ``null`` names a null that works with ``metric``."""
+    if not isinstance(null, SpikedGaussianNull):
+        if not (isinstance(null, str) and null in ("simulated", "asymptotic")):
+            raise ValueError(
+                "null must be 'simulated', 'asymptotic' or a SpikedGaussianNull(); "
+                f"got {null!r}."
+            )
+    elif null._pools_noise() and metric not in ("sqeuclidean", "euclidean"):
+        raise ValueError(
+            "SpikedGaussianNull(spectrum='spiked') needs the features and a Euclidean "
+            f"metric; got metric={metric!r}. Use null='simulated'."
+        )
+
+
+def check_rows(n_rows: int, n_groups: int, owner: str) -> None:
+    """Raise unless the search can handle so many rows."""
+    if n_rows < min_rows(n_groups):
+        raise ValueError(
+            f"{owner} needs at least {min_rows(n_groups)} rows to test for {n_groups} "
+            f"groups; X has n_samples={n_rows}."
+        )
+    advice = "Use BootstrapKSelector, or StabilityKSelector for precomputed distances."
+    check_row_limit(n_rows, owner, advice, MAX_USTAT_ROWS)
+
+
+def gram_eigenvalues(squared: Matrix) -> Matrix:
+    """Return the eigenvalues of the double-centred matrix of squared distances."""
+    gram = squared - squared.mean(axis=0)
+    gram -= gram.mean(axis=1, keepdims=True)
+    return -linalg.eigvalsh(gram, overwrite_a=True, check_finite=False) / 2
+
+
+def _draw_statistic(
+    spectrum: Spectrum,
+    take_root: bool,
+    n_groups: int,
+    n_init: int,
+    rng: np.random.Generator,
+) -> float:
+    """Return the largest standardized B_n of one data set drawn from the null."""
+    D = spectrum.draw_gram(rng)
+    norms = D.diagonal().copy()
+    D *= -2
+    D += norms
+    D += norms[:, None]
+    if take_root:
+        np.sqrt(np.maximum(D, 0, out=D), out=D)
+    centered = CenteredDistances(D)
+    return centered.standardized(best_partition(centered, n_groups, n_init, rng))
+
+
+def _count_varying_columns(X: Any) -> int:
+    spread = X.max(axis=0) - X.min(axis=0)
+    return int(np.count_nonzero(spread.toarray() if sparse.issparse(X) else spread))
+
+
+@dataclass
+class HomogeneityTester:
+    """The distances of one data set, and the test for any subset of its rows."""
+
+    D: Matrix
+    #: D as squared lengths. It is D itself unless D holds plain lengths.
+    squared: Matrix
+    asymptotic: bool
+    #: The number of features if the null pools their noise, else None.
+    n_features: int | None
+    n_init: int
+    resampler: Resampler
+
+    @classmethod
+    def from_data(
+        cls, X: Any, metric: Any, null: Any, n_init: int, resampler: Resampler
+    ) -> "HomogeneityTester":
+        """Compute the distances of checked data."""
+        D = distance_matrix(X, metric)
+        pools_noise = isinstance(null, SpikedGaussianNull) and null._pools_noise()
+        return cls(
+            D,
+            D**2 if needs_squaring(D, metric) else D,
+            null == "asymptotic",
+            _count_varying_columns(X) if pools_noise else None,
+            n_init,
+            resampler,
+        )
+
+    def centered(self, rows: Labels) -> CenteredDistances:
+        """Return the centred distances among ``rows``."""
+        return CenteredDistances(self.D[np.ix_(rows, rows)])
+
+    def test(
+        self,
+        rows: Labels,
+        n_groups: int,
+        n_resamples: int,
+        seed: np.random.SeedSequence,
+        futile_above: float | None = None,
+    ) -> UTestResult:
+        """Test ``rows``; stop drawing once p is plainly above ``futile_above``."""
+        centered = self.centered(rows)
+        rng = np.random.default_rng(child_seed(seed, 0))
+        labels = in_order_of_appearance(
+            best_partition(centered, n_groups, self.n_init, rng)
+        )
+        statistic = centered.standardized(labels)
+        if self.asymptotic:
+            draws = np.empty(0)
+            pvalue = asymptotic_pvalue(statistic, len(rows), n_groups)
+        else:
+            eigenvalues = gram_eigenvalues(self.squared[np.ix_(rows, rows)])
+            spectrum = Spectrum(eigenvalues, len(rows), self.n_features)
+            take_root = self.squared is not self.D
+            task = partial(_draw_statistic, spectrum, take_root, n_groups, self.n_init)
+            stop: Callable[[list[float]], bool] | None = None
+            if futile_above is not None:
+                stop = partial(plainly_not_significant, statistic, alpha=futile_above)
+            label = f"{n_groups} groups in {len(rows)} rows"
+            draws = np.array(
+                self.resampler.run(
+                    task, child_seed(seed, 1), n_resamples, stop=stop, label=label
+                )
+            )
+            pvalue = float(monte_carlo_pvalue(statistic, draws))
+        variance = centered.standard_deviation(labels) ** 2
+        return UTestResult(
+            statistic, pvalue, draws, centered.bn(labels), variance, labels
+        )
+
+
+def in_order_of_appearance(labels: Labels) -> Labels:
+    """Renumber the groups so that a partition has one spelling."""
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[codes]
+
+
+def homogeneity_test(
+    X: Any,
+    n_groups: int = 2,
+    *,
+    metric: Any = "sqeuclidean",
+    null: Any = "simulated",
+    n_init: int = 20,
+    n_resamples: int = 199,
+    random_state: RandomStateLike = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> UTestResult:
+    """Test whether X is one cluster, against its best split in two or three.
+
+    The statistic is the largest standardized B_n over all partitions, of which one
+    group may be a single row. One far outlier can hide real groups from it; the
+    clusterers of this module set such a row aside first.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The data, or a square matrix of dissimilarities if ``metric="precomputed"``.
+        From ``n_groups + 2`` to 2,000 rows.
+    n_groups : {2, 3}, default=2
+        The number of groups in the partitions searched.
+    metric : str or callable, default="sqeuclidean"
+        Any metric of :func:`sklearn.metrics.pairwise_distances`, or "precomputed".
+    null : {"simulated", "asymptotic"} or SpikedGaussianNull, default="simulated"
+        "simulated" repeats the search on Gaussian data with the eigenvalues of X.
+        "asymptotic" is the published formula, which holds only for independent
+        features, at least ten for each row.
+    n_init : int, default=20
+        The starts of the search, without a one-row group and again with one. Up to
+        10 rows (12 for two groups), every partition is tried instead.
+    n_resamples : int, default=199
+        The number of data sets drawn for a simulated null.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds the search and the draws.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. It does not change the result.
+    verbose : int, default=0
+        Above 0, show progress.
+
+    Returns
+    -------
+    result : object
+        With ``statistic``, ``pvalue``, ``null_distribution``, and the best partition's
+        ``labels``, ``bn`` and its exact permutation ``variance``.
+
+    Examples
+    --------
+    >>> from skclustsig.datasets import make_shifted_groups
+    >>> from skclustsig.ustat import homogeneity_test
+    >>> X, y = make_shifted_groups((15, 15), (0, 0.5), random_state=0)
+    >>> homogeneity_test(X, 2, random_state=0).pvalue
+    0.005
+    >>> homogeneity_test(X[y == 0], 2, random_state=0).pvalue > 0.05
+    True
+    """
+    check_int("n_groups", n_groups, 2, 3)
+    check_null(null, metric)
+    check_int("n_init", n_init, 1)
+    check_n_resamples(n_resamples)
+    check_execution(n_jobs, verbose)
+    seed = seed_sequence(random_state)
+    X = check_input(X, metric)
+    check_rows(X.shape[0], n_groups, "homogeneity_test")
+    with Resampler(n_jobs, verbose) as resampler:
+        tester = HomogeneityTester.from_data(X, metric, null, n_init, resampler)
+        return tester.test(np.arange(X.shape[0]), n_groups, n_resamples, seed)

@@ -1,0 +1,44 @@
+"""Whether one row lies farther from a group than a member of it would."""
+
+import numpy as np
+from scipy.special import fdtrc, ndtri, stdtr
+
+from skclustsig.ustat._statistic import CenteredDistances, Labels, Matrix
+
+# The spread of a group's distances cannot be estimated from fewer rows.
+_MIN_MEMBERS = 4
+
+
+def outlier_pvalue(squared: Matrix, row: int, members: Labels) -> float:
+    """Return the p-value of "``row`` is the farthest of the rows, by chance alone".
+
+    B_n cannot tell: a lone row inflates its own permutation variance, and stays below
+    sqrt(n - 1) deviations however far it is. Here the members alone set the spread.
+    A Gaussian row's squared distance from the mean is a weighted sum of chi-squares,
+    matched in three moments. NaN means too few members.
+    """
+    m = len(members)
+    if m < _MIN_MEMBERS:
+        return np.nan
+    within = squared[np.ix_(members, members)]
+    trace = within.sum() / (2 * m * (m - 1))
+    to_mean = squared[row, members].mean() - trace * (m - 1) / m
+    if trace == 0:
+        return float(to_mean <= 0)
+
+    # The traces of the covariance's square and cube, in units of its own trace.
+    centered = CenteredDistances(within)
+    R = centered.residuals
+    second = centered.residual_squares / (m * (m - 3))
+    third = -np.vdot(R @ R, R) / (m * (m - 1) * (m - 2))
+    variance = max(2 * second, 4 * centered.effect_squares / (m - 1), 1e-12)
+    df = 2 / variance
+    if third > 0:
+        df = min(df, second**3 / third**2)
+    df = max(df, 1)
+
+    excess = to_mean / trace * m / (m + 1) - 1
+    ratio = max(1 + excess * np.sqrt(2 / (df * variance)), 0)
+    deviations = ndtri(fdtrc(df, df * (m - 1), ratio))
+    # Student's t allows for the error in the spread, and Bonferroni for the choice.
+    return min(len(squared) * float(stdtr(m * (m - 3) / 2, deviations)), 1.0)

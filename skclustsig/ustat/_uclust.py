@@ -1,0 +1,166 @@
+"""Significance clustering into two groups, or into three."""
+
+from itertools import combinations
+
+import numpy as np
+
+from skclustsig._random import child_seed
+from skclustsig.ustat._base import BaseUClust, group_spreads, nearest_group
+from skclustsig.ustat._homogeneity import in_order_of_appearance
+from skclustsig.ustat._outliers import outlier_pvalue
+from skclustsig.ustat._splitting import Splitter, Verdict
+from skclustsig.ustat._statistic import Labels
+
+
+def _partition_all_rows(
+    splitter: Splitter, verdict: Verdict, n_groups: int, seed: np.random.SeedSequence
+) -> Labels:
+    """Partition the rows that were tested; a far row joins the nearest group."""
+    labels = splitter.partition(verdict, n_groups, seed)
+    if verdict.far_row is None:
+        return labels
+    D, rows = splitter.tester.D, verdict.rows
+    spreads = group_spreads(D[np.ix_(rows, rows)], labels)
+    nearest = nearest_group(D[[verdict.far_row]][:, rows], labels, spreads)
+    return np.insert(labels, verdict.far_row, nearest)
+
+
+class UClust(BaseUClust):
+    """Split the data in two if that is significant, for few rows and many features.
+
+    Of the significant partitions into two groups, it returns the one with the largest
+    B_n, and one cluster if there is none. See :ref:`ustat`.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        2, or 1 if no partition is significant.
+    {attributes}
+
+    See Also
+    --------
+    UClust3 : The same for three groups.
+    UHClust : Splits again and again, for any number of groups.
+
+    Examples
+    --------
+    >>> from skclustsig import UClust
+    >>> from skclustsig.datasets import make_shifted_groups
+    >>> X, y = make_shifted_groups((8, 12), (0, 0.5), random_state=0)
+    >>> UClust(random_state=0).fit_predict(X)
+    array([0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1])
+    """
+
+    def _cluster(
+        self, splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
+    ) -> Labels:
+        if not verdict.significant:
+            return np.zeros(len(splitter.tester.D), dtype=np.intp)
+        return in_order_of_appearance(_partition_all_rows(splitter, verdict, 2, seed))
+
+    def _evidence(self) -> list[str]:
+        if self.n_clusters_ == 1:
+            return []
+        return ["Only two groups were sought; UHClust tells whether there are more."]
+
+
+class UClust3(BaseUClust):
+    """Split the data in three if that is significant, for few rows and many features.
+
+    Of the significant partitions into three groups, one of which may be a single row,
+    it returns the one with the largest B_n, and one cluster if there is none. Two real
+    groups make a partition into three significant too, so ``summary()`` says which
+    pairs of groups are separate. See :ref:`ustat`.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        3, or 1 if no partition is significant.
+    pair_pvalues_ : ndarray of shape (n_clusters_, n_clusters_)
+        For each pair of clusters, the p-value of "together they are one cluster". NaN
+        on the diagonal, and where they have too few rows to tell.
+    {attributes}
+
+    See Also
+    --------
+    UClust : The same for two groups.
+    UHClust : Splits again and again, for any number of groups.
+
+    References
+    ----------
+    Bello, Valk and Cybis, "Clustering inference in multiple groups".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skclustsig import UClust3
+    >>> from skclustsig.datasets import make_shifted_groups
+    >>> X, y = make_shifted_groups((16, 16, 18), (0, 0.5, 1), random_state=0)
+    >>> model = UClust3(random_state=0).fit(X)
+    >>> model.pvalue_, np.array_equal(model.labels_, y)
+    (0.005, True)
+    """
+
+    _n_groups = 3
+
+    def _cluster(
+        self, splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
+    ) -> Labels:
+        n_rows = len(splitter.tester.D)
+        if not verdict.significant:
+            self.pair_pvalues_ = np.full((1, 1), np.nan)
+            return np.zeros(n_rows, dtype=np.intp)
+        labels = _partition_all_rows(splitter, verdict, 3, seed)
+        if verdict.far_row is not None:
+            alone = np.insert(splitter.partition(verdict, 2, seed), verdict.far_row, 2)
+            if np.sum(np.bincount(alone) == 1) == 1:
+                centered = splitter.tester.centered(np.arange(n_rows))
+                labels = max(labels, alone, key=centered.bn)
+        labels = in_order_of_appearance(labels)
+
+        self.pair_pvalues_ = np.full((3, 3), np.nan)
+        for a, b in combinations(range(3), 2):
+            groups = np.flatnonzero(labels == a), np.flatnonzero(labels == b)
+            pvalue = self._test_pair(splitter, groups, child_seed(seed, 3, a, b))
+            self.pair_pvalues_[a, b] = self.pair_pvalues_[b, a] = pvalue
+        return labels
+
+    def _test_pair(
+        self,
+        splitter: Splitter,
+        groups: tuple[Labels, Labels],
+        seed: np.random.SeedSequence,
+    ) -> float:
+        """Search the pair's rows afresh: utest passes any groups that were sought."""
+        small, large = sorted(groups, key=len)
+        if len(small) == 1:
+            return outlier_pvalue(splitter.tester.squared, small[0], large)
+        rows = np.union1d(small, large)
+        return splitter.judge(rows, 2, self.alpha, self.n_resamples, seed).result.pvalue
+
+    def _evidence(self) -> list[str]:
+        lines, n_separate = [], 0
+        for a, b in combinations(range(self.n_clusters_), 2):
+            pvalue = self.pair_pvalues_[a, b]
+            n_separate += pvalue <= self.alpha
+            finding = (
+                "are separate"
+                if pvalue <= self.alpha
+                else "are not shown to be separate"
+            )
+            reason = "too few rows" if np.isnan(pvalue) else f"p = {pvalue:.3g}"
+            lines.append(f"Clusters {a} and {b} {finding} ({reason}).")
+        if n_separate < len(lines):
+            lines.append(
+                "So there may be only two groups: three are returned whenever one "
+                "cluster is rejected. Compare with UClust or UHClust."
+            )
+        return lines

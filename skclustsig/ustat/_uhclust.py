@@ -1,0 +1,177 @@
+"""Significance clustering into any number of groups, by splitting again and again."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
+
+from skclustsig._limits import MAX_RESAMPLES
+from skclustsig._montecarlo import min_resamples
+from skclustsig._random import child_seed
+from skclustsig.ustat._base import BaseUClust
+from skclustsig.ustat._homogeneity import in_order_of_appearance
+from skclustsig.ustat._search import min_rows
+from skclustsig.ustat._splitting import Splitter, Verdict
+from skclustsig.ustat._statistic import Labels, Matrix
+
+
+@dataclass
+class _Node:
+    """Some rows, their test if they had one, and their two parts if they were split."""
+
+    rows: Labels
+    verdict: Verdict | None = None
+    children: list["_Node"] = field(default_factory=list)
+
+
+def _ward_height(squared: Matrix, a: Labels, b: Labels) -> float:
+    """Return the height at which Ward's linkage would join two sets of rows."""
+    between, within_a, within_b = (
+        squared[np.ix_(i, j)].mean() for i, j in ((a, b), (a, a), (b, b))
+    )
+    gap = max(2 * between - within_a - within_b, 0)
+    return math.sqrt(gap * len(a) * len(b) / (len(a) + len(b)))
+
+
+def _to_linkage(nodes: list[_Node], squared: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """Return SciPy's linkage matrix, and each of its rows' p-value and level.
+
+    ``nodes`` lists parents before children. Ward's linkage fills in each cluster.
+    """
+    n = len(squared)
+    merges: list[list[float]] = []
+    index: dict[int, int] = {}  # From a node's id to its number in the linkage.
+    for node in (node for node in nodes if not node.children):
+        names = node.rows.tolist()
+        if len(names) > 1:
+            within = squareform(squared[np.ix_(names, names)], checks=False)
+            for a, b, height, size in linkage(np.sqrt(np.maximum(within, 0)), "ward"):
+                merges.append([names[int(a)], names[int(b)], height, size])
+                names.append(n + len(merges) - 1)
+        index[id(node)] = names[-1]
+
+    # Splits stay above all that is within clusters, so that one cut gives the labels.
+    floor = max((merge[2] for merge in merges), default=0.0)
+    for node in (node for node in reversed(nodes) if node.children):
+        left, right = node.children
+        parts = [index[id(left)], index[id(right)]]
+        below = max([floor, *(merges[part - n][2] for part in parts if part >= n)])
+        height = max(_ward_height(squared, left.rows, right.rows), 1.01 * below)
+        merges.append([*parts, height, len(node.rows)])
+        index[id(node)] = n + len(merges) - 1
+
+    tests = np.full((2, n - 1), np.nan)
+    for node in nodes:
+        if node.verdict is not None:
+            tests[:, index[id(node)] - n] = (
+                node.verdict.result.pvalue,
+                node.verdict.level,
+            )
+    Z = np.array(merges, dtype=float)
+    order = np.argsort(Z[:, 2], kind="stable")
+    renumbered = np.concatenate([np.arange(n), n + np.argsort(order)])
+    Z[:, :2] = renumbered[Z[:, :2].astype(int)]
+    return Z[order], tests[0, order], tests[1, order]
+
+
+class UHClust(BaseUClust):
+    """Split the data for as long as that is significant, into any number of groups.
+
+    Each node is split as :class:`UClust` would. A node of m of the n rows is tested at
+    ``alpha * (m - 1) / (n - 1)``, so that the chance of any false split is at most
+    ``alpha``; it gets more than ``n_resamples`` draws where that level needs them.
+    Nodes of fewer than four rows are not tested. See :ref:`ustat`.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        The number of clusters; 1 if the first split is not significant.
+    linkage_ : ndarray of shape (n_samples - 1, 4)
+        The tree, in the format of :func:`scipy.cluster.hierarchy.linkage`. The last
+        ``n_clusters_ - 1`` rows are the significant splits, and Ward's linkage fills in
+        each cluster. Heights are Ward's, raised where a split would lie below those.
+    node_pvalues_ : ndarray of shape (n_samples - 1,)
+        For each row of ``linkage_``, the p-value of "this node is one cluster"; NaN if
+        it was not tested.
+    node_alphas_ : ndarray of shape (n_samples - 1,)
+        The level that each p-value was compared with.
+    {attributes}
+
+    See Also
+    --------
+    UClust3 : More powerful when there are three groups.
+    skclustsig.plot.DendrogramDisplay : Draws the tree with its p-values.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> from skclustsig import UHClust
+    >>> X, y = make_blobs(40, 500, centers=4, cluster_std=8, random_state=0)
+    >>> UHClust(random_state=0).fit(X).n_clusters_
+    4
+    """
+
+    def _cluster(
+        self, splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
+    ) -> Labels:
+        n_rows = len(splitter.tester.D)
+        nodes = [_Node(np.arange(n_rows), verdict)]
+        for node in nodes:  # The list grows as nodes are split.
+            if len(node.rows) < min_rows(2):
+                continue
+            node_seed = child_seed(seed, 3, node.rows[0], len(node.rows))
+            if node.verdict is None:
+                node.verdict = self._judge(splitter, node.rows, n_rows, node_seed)
+            if node.verdict.significant:
+                node.children = self._split(splitter, node.verdict, node_seed)
+                nodes += node.children
+
+        self.linkage_, self.node_pvalues_, self.node_alphas_ = _to_linkage(
+            nodes, splitter.tester.squared
+        )
+        far_rows = {node.verdict.far_row for node in nodes if node.verdict is not None}
+        self.outliers_ = np.array(sorted(r for r in far_rows if r is not None), np.intp)
+        labels = np.empty(n_rows, dtype=np.intp)
+        for number, node in enumerate(nodes):
+            labels[node.rows] = number
+        return in_order_of_appearance(labels)
+
+    def _judge(
+        self,
+        splitter: Splitter,
+        rows: Labels,
+        n_rows: int,
+        seed: np.random.SeedSequence,
+    ) -> Verdict:
+        level = self.alpha * (len(rows) - 1) / (n_rows - 1)
+        # With this many draws, one may exceed the statistic of a significant node.
+        n_draws = min(max(self.n_resamples, min_resamples(level / 2)), MAX_RESAMPLES)
+        return splitter.judge(rows, 2, level, n_draws, seed)
+
+    @staticmethod
+    def _split(
+        splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
+    ) -> list[_Node]:
+        rows = verdict.rows
+        if verdict.far_row is not None:  # It leaves first; the test was of the others.
+            of_others = Verdict(verdict.result, rows, None, verdict.level)
+            return [_Node(np.array([verdict.far_row])), _Node(rows, of_others)]
+        labels = splitter.partition(verdict, 2, seed)
+        return [_Node(rows[labels == 0]), _Node(rows[labels == 1])]
+
+    def _evidence(self) -> list[str]:
+        if self.n_clusters_ == 1:
+            return []
+        splits = self.node_pvalues_[1 - self.n_clusters_ :][::-1]
+        listed = ", ".join(f"{pvalue:.3g}" for pvalue in splits)
+        return [
+            f"The splits, from the top, have p = {listed}. No cluster can be split "
+            "further, at levels that keep the chance of any false split within "
+            f"{self.alpha:g}."
+        ]
