@@ -1,13 +1,19 @@
 """Cluster some rows of a data set, and carry the clusters over to other rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.cluster import SpectralClustering
+from sklearn.neighbors import kneighbors_graph
 
 from skclustsig._frames import take_rows
+from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._geometry import Labels
-from skclustsig.cluster._inspect import split_pipeline
-from skclustsig.cluster._path import ClusterPath
+from skclustsig.cluster._inspect import seeded_clone, split_pipeline
+from skclustsig.cluster._path import ClusterPath, as_features
 
 # Rows are assigned so many at a time, so that X is never copied whole.
 _BLOCK_ROWS = 50_000
@@ -39,11 +45,44 @@ def counts_neighbors(estimator: Any) -> bool:
     return False
 
 
+def is_graph_spectral(clusterer: Clusterer) -> bool:
+    """Tell whether the clusterer cuts a nearest-neighbour graph that it builds."""
+    final = clusterer.final
+    return type(final) is SpectralClustering and final.affinity == "nearest_neighbors"
+
+
+def fit_weighted_graph(
+    clusterer: Clusterer,
+    X: Any,
+    weights: NDArray[np.float64],
+    k_values: ArrayLike,
+    rng: np.random.Generator,
+) -> ClusterPath:
+    """Run spectral clustering as if each row of X came ``weights`` times.
+
+    Copies of a row use up its neighbours, and dropping them leaves gaps across which
+    clusters link. With weights every row stays, and each edge counts once for every
+    pair of copies, as it would in a dense affinity.
+    """
+    head, final = split_pipeline(seeded_clone(clusterer.estimator, rng))
+    n_rows = len(weights)
+    if head is not None:
+        drawn = rng.choice(n_rows, n_rows, p=weights / weights.sum())
+        X = head.fit(take_rows(X, np.unique(drawn))).transform(X)
+    features = as_features(X, "euclidean")
+    graph = kneighbors_graph(features, final.n_neighbors, include_self=True)
+    scaling = sparse.diags(weights / weights.mean())
+    affinity = scaling @ (graph + graph.T) @ scaling
+    on_graph = Clusterer(final.set_params(affinity="precomputed"), clusterer.k_param)
+    path = on_graph.fit_path(affinity, k_values, rng)
+    return replace(path, features=features, metric="euclidean", preprocessor=head)
+
+
 def assign_rows(
     path: ClusterPath,
+    clustered: Labels,
     X: Any,
     rows: Labels,
-    clustered: Labels,
     pairwise: bool,
     rule: str | None = None,
 ) -> Labels:
@@ -53,3 +92,16 @@ def assign_rows(
         block = take_rows(X, rows[first : first + _BLOCK_ROWS])
         blocks.append(path.predict(block[:, clustered] if pairwise else block, rule))
     return np.concatenate(blocks, axis=1)
+
+
+def label_rows(
+    path: ClusterPath, clustered: Labels, X: Any, rows: Labels, pairwise: bool
+) -> Labels:
+    """Like ``assign_rows``, but a row that was clustered keeps the label it got."""
+    position = np.full(X.shape[0], -1)
+    position[clustered] = np.arange(len(clustered))
+    position = position[rows]
+    labels = path.labels.take(position, axis=1)
+    if (unseen := np.flatnonzero(position < 0)).size:
+        labels[:, unseen] = assign_rows(path, clustered, X, rows[unseen], pairwise)
+    return labels

@@ -63,7 +63,7 @@ def _split_strength(
     shares = []
     for train, test in ((0, 1), (1, 0)):
         guess = assign_rows(
-            paths[train], X, halves[test], halves[train], pairwise, rule
+            paths[train], halves[train], X, halves[test], pairwise, rule
         )
         shares.append(list(map(weakest_cluster_share, paths[test].labels, guess)))
     return np.where(paths[0].complete & paths[1].complete, np.mean(shares, 0), np.nan)

@@ -1,7 +1,6 @@
 """The draws that measure clustering instability, and the rules that read them."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,13 @@ from scipy.optimize import linear_sum_assignment
 from skclustsig._frames import take_rows
 from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._geometry import Labels
-from skclustsig.cluster._holdout import assign_rows
+from skclustsig.cluster._holdout import (
+    counts_neighbors,
+    fit_weighted_graph,
+    is_graph_spectral,
+    label_rows,
+)
+from skclustsig.cluster._path import ClusterPath
 from skclustsig.metrics._partition_distance import pair_disagreement
 
 Floats = NDArray[np.float64]
@@ -56,7 +61,13 @@ def keeps_cluster(reference: Labels, labels: Labels) -> NDArray[np.bool_]:
     return match[reference] == labels
 
 
-@dataclass
+class Clustered(NamedTuple):
+    """The clusterings of one resample, and the rows of X that it holds."""
+
+    path: ClusterPath
+    rows: Labels
+
+
 class InstabilityDraws:
     """Each public method is one draw on ``X``, for the ``Resampler`` to repeat.
 
@@ -64,10 +75,11 @@ class InstabilityDraws:
     which the clusterer returned too few clusters.
     """
 
-    X: Any
-    clusterer: Clusterer
-    k_values: NDArray[np.int_]
-    drops_copies: bool
+    def __init__(
+        self, X: Any, clusterer: Clusterer, k_values: NDArray[np.int_]
+    ) -> None:
+        self.X, self.clusterer, self.k_values = X, clusterer, k_values
+        self._drops_copies = counts_neighbors(clusterer.estimator)
 
     def bootstrap_pair(self, size: float, rng: np.random.Generator) -> Floats:
         """Compare, on all rows, the clusterings of two resamples of ``size`` x n."""
@@ -81,7 +93,8 @@ class InstabilityDraws:
         self, splits: bool, n_pairs: int, rng: np.random.Generator
     ) -> Floats:
         """Estimate the instability with a bootstrap sample in the place of the data."""
-        population = self._resample(np.arange(self.X.shape[0]), 1, rng)
+        n_rows = self.X.shape[0]
+        population = bootstrap_rows(np.arange(n_rows), n_rows, self.k_values[-1], rng)
         pairs = [
             self._split_pair(population, rng)
             if splits
@@ -93,49 +106,48 @@ class InstabilityDraws:
     def rows_kept(
         self, sample: Labels, reference: Labels, rng: np.random.Generator
     ) -> NDArray[np.uint8]:
-        """Return a bit per row: does a resample of ``sample`` keep it in its cluster?"""
-        rows = np.arange(len(reference))
-        labels = self._label(self._resample(sample, 1, rng), rows, rng)[0]
-        return np.packbits(keeps_cluster(reference, labels[0]))
-
-    def _resample(
-        self, population: Labels, size: float, rng: np.random.Generator
-    ) -> Labels:
-        n_rows = round(size * len(population))
-        return bootstrap_rows(population, n_rows, self.k_values[-1], rng)
+        """Return a bit per row: whether a resample of ``sample`` keeps its cluster."""
+        clustered = self._cluster_resample(sample, 1, rng)
+        labels = self._label(clustered, np.arange(len(reference)))[0]
+        return np.packbits(keeps_cluster(reference, labels))
 
     def _bootstrap_pair(
         self, population: Labels, size: float, rng: np.random.Generator
     ) -> Floats:
-        first, second = (self._resample(population, size, rng) for _ in range(2))
-        return self._compare(first, second, population, rng)
+        first, second = (
+            self._cluster_resample(population, size, rng) for _ in range(2)
+        )
+        return self._compare(first, second, population)
 
     def _split_pair(self, population: Labels, rng: np.random.Generator) -> Floats:
         third = len(population) // 3
-        parts = np.split(rng.permutation(population), [third, 2 * third])
-        return self._compare(np.sort(parts[0]), np.sort(parts[1]), parts[2], rng)
+        *trains, held_out = np.split(rng.permutation(population), [third, 2 * third])
+        first, second = (self._cluster(train, rng) for train in trains)
+        return self._compare(first, second, held_out)
 
-    def _compare(
-        self, first: Labels, second: Labels, rows: Labels, rng: np.random.Generator
-    ) -> Floats:
-        a, a_complete = self._label(first, rows, rng)
-        b, b_complete = self._label(second, rows, rng)
-        distances = np.transpose(list(map(pair_disagreement, a + 1, b + 1)))
-        return np.where(a_complete & b_complete, distances, np.nan)
+    def _cluster_resample(
+        self, population: Labels, size: float, rng: np.random.Generator
+    ) -> Clustered:
+        if not is_graph_spectral(self.clusterer):
+            n_rows = round(size * len(population))
+            rows = bootstrap_rows(population, n_rows, self.k_values[-1], rng)
+            return self._cluster(rows, rng)
+        # The Bayesian bootstrap: gamma weights have the mean and variance of the counts.
+        rows, copies = np.unique(population, return_counts=True)
+        X, weights = take_rows(self.X, rows), rng.gamma(size * copies)
+        path = fit_weighted_graph(self.clusterer, X, weights, self.k_values, rng)
+        return Clustered(path, rows)
 
-    def _label(
-        self, train: Labels, rows: Labels, rng: np.random.Generator
-    ) -> tuple[Labels, NDArray[np.bool_]]:
-        """Cluster the rows ``train``; return the labels of ``rows``, and which k count."""
-        train = np.unique(train) if self.drops_copies else train
-        pairwise = self.clusterer.pairwise
-        resample = take_rows(self.X, train, pairwise=pairwise)
-        path = self.clusterer.fit_path(resample, self.k_values, rng)
-        # A row that was clustered keeps its label; only the others are assigned.
-        position = np.full(self.X.shape[0], -1)
-        position[train] = np.arange(len(train))
-        position = position[rows]
-        labels = path.labels.take(position, axis=1)
-        if (unseen := np.flatnonzero(position < 0)).size:
-            labels[:, unseen] = assign_rows(path, self.X, rows[unseen], train, pairwise)
-        return labels, path.complete
+    def _cluster(self, rows: Labels, rng: np.random.Generator) -> Clustered:
+        rows = np.unique(rows) if self._drops_copies else rows
+        X = take_rows(self.X, rows, pairwise=self.clusterer.pairwise)
+        return Clustered(self.clusterer.fit_path(X, self.k_values, rng), rows)
+
+    def _compare(self, first: Clustered, second: Clustered, rows: Labels) -> Floats:
+        # Shifting makes noise (-1) a cluster like the others.
+        a, b = self._label(first, rows) + 1, self._label(second, rows) + 1
+        distances = np.transpose(list(map(pair_disagreement, a, b)))
+        return np.where(first.path.complete & second.path.complete, distances, np.nan)
+
+    def _label(self, clustered: Clustered, rows: Labels) -> Labels:
+        return label_rows(*clustered, self.X, rows, self.clusterer.pairwise)

@@ -18,7 +18,7 @@ from skclustsig._validation import (
     check_n_resamples,
     check_row_limit,
 )
-from skclustsig.cluster._holdout import check_resamplable, counts_neighbors
+from skclustsig.cluster._holdout import check_resamplable
 from skclustsig.cluster._inspect import holds_all_pairs
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._instability import (
@@ -229,9 +229,8 @@ class StabilityKSelector(BaseKSelector):
         if not is_judged.any():
             return self._select_one_cluster(study)
         self.k_values_ = study.k_values[is_judged]
-        drops_copies = counts_neighbors(study.clusterer.estimator)
         self._check_largest_resample(study)
-        draws = InstabilityDraws(study.X, study.clusterer, self.k_values_, drops_copies)
+        draws = InstabilityDraws(study.X, study.clusterer, self.k_values_)
 
         pairs = self._draw_pairs(draws, 1, study, resampler)
         self._tabulate(pairs, self._outer_error(draws, study, resampler))
@@ -252,7 +251,7 @@ class StabilityKSelector(BaseKSelector):
             k = self.k_values_[self.results_["vote_share"].argmax()]
         else:
             k = self.k_values_[self._choose(self.instability_)]
-        self.sample_stability_ = self._row_stability(k, drops_copies, study, resampler)
+        self.sample_stability_ = self._row_stability(k, study, resampler)
         return k
 
     def _select_one_cluster(self, study: Study) -> int:
@@ -329,12 +328,10 @@ class StabilityKSelector(BaseKSelector):
         }
 
     def _row_stability(
-        self, k: int, drops_copies: bool, study: Study, resampler: Resampler
+        self, k: int, study: Study, resampler: Resampler
     ) -> NDArray[np.float64]:
         labels = study.final(int(k)).labels
-        draws = InstabilityDraws(
-            study.full, study.clusterer, np.array([k]), drops_copies
-        )
+        draws = InstabilityDraws(study.full, study.clusterer, np.array([k]))
         task = partial(draws.rows_kept, study.rows, labels)
         kept = resampler.run(task, study.seed(_ROWS), self.n_resamples, label="rows")
         total = np.zeros(len(labels))

@@ -1,0 +1,93 @@
+"""The mathematics of the jump method, on arrays of distortions.
+
+Curves hold k = 1 first, and their last axis is k.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skclustsig.cluster._geometry import Labels, cluster_means
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int_]
+
+# Below this share of the total, a sum of squares is zero but for rounding.
+_ZERO_SHARE = 1e-24
+
+# Exponentials up to this stay finite through sums and squares.
+MAX_EXPONENT = 300.0
+
+
+def floored_log(distortions: Floats) -> Floats:
+    """Return the logarithms, which stay finite where clusters are exact points."""
+    floor = np.maximum(_ZERO_SHARE * distortions[..., :1], np.finfo(float).tiny)
+    return np.log(np.maximum(distortions, floor))
+
+
+def transform(distortions: Floats, power: float, log_scale: Any = None) -> Floats:
+    """Return d^-Y / exp(log_scale); without a scale, each curve peaks at 1."""
+    exponents = -power * floored_log(distortions)
+    if log_scale is None:
+        log_scale = exponents.max(axis=-1, keepdims=True)
+    return np.exp(np.minimum(exponents - log_scale, 2 * MAX_EXPONENT))
+
+
+def jumps(k_values: Ints, transformed: Floats) -> Floats:
+    """Return the rise per added cluster since the k before; the curve is 0 at k = 0."""
+    return np.diff(transformed, prepend=0) / np.diff(k_values, prepend=0)
+
+
+def _line_error(x: Floats, y: Floats) -> float:
+    if len(x) <= 2:
+        return 0.0
+    x, y = x - x.mean(), y - y.mean()
+    return float(np.square(y - x * (x @ y) / (x @ x)).sum())
+
+
+def broken_line_errors(k_values: Ints, transformed: Floats) -> Floats:
+    """Return, for each k, the squared error of one line below it and one from it on."""
+    # Without the origin, a break at 3 would always fit as well as a break at 2.
+    x, y = np.append(0.0, k_values), np.append(0.0, transformed)
+    return np.array(
+        [
+            _line_error(x[:i], y[:i]) + _line_error(x[i:], y[i:])
+            for i in range(1, len(x))
+        ]
+    )
+
+
+def effective_dimension(X: Floats, labels: Labels) -> float:
+    """Return (tr S)^2 / tr S^2 of the within-cluster scatter S; 1 if there is none.
+
+    It is p for round clusters, and falls to 1 as they flatten to a line.
+    """
+    labels = labels - labels.min()
+    residuals = X - cluster_means(X, labels)[labels]
+    largest = max(residuals.max(), -residuals.min())
+    if largest == 0:
+        return 1.0
+    residuals /= largest
+    tall = residuals if len(X) >= X.shape[1] else residuals.T
+    scatter = tall.T @ tall
+    return float(np.trace(scatter) ** 2 / np.square(scatter).sum())
+
+
+def automatic_power(X: Floats, partitions: Labels, max_k: int) -> float:
+    """Return Y: half the effective dimension, lowered where rows per cluster are few.
+
+    The distortion of one lump falls as k^(-2/p), and faster in a small sample, where
+    the centres also fit noise. Left out, that makes the largest k win whenever p is
+    near n. The median over k is swayed neither by clusters that are still merged nor
+    by clusters that are already cut up.
+    """
+    dimension = np.median([effective_dimension(X, labels) for labels in partitions])
+    return float(0.5 / (1 / dimension + max_k / len(X)))
+
+
+def smallest_set(shares: Floats, level: float) -> Ints:
+    """Return, in order, the fewest positions whose shares add up to ``level``."""
+    order = np.argsort(-shares, kind="stable")
+    n_needed = np.searchsorted(np.cumsum(shares[order]), level - 1e-9) + 1
+    return np.sort(order[:n_needed])
