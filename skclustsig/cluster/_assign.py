@@ -1,6 +1,7 @@
 """Assign new points to clusters, for clusterers that have no ``predict``."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,54 @@ PAIRWISE_METRICS = ("precomputed", "similarity")
 # Distances are held this many at a time: 32 MB.
 _BLOCK_CELLS = 4_000_000
 
+_BOOLEAN_METRICS = (
+    "dice",
+    "jaccard",
+    "rogerstanimoto",
+    "russellrao",
+    "sokalmichener",
+    "sokalsneath",
+    "yule",
+)
+
+
+def takes_tables(metric: Any) -> bool:
+    """Tell whether a metric, or the function inside a partial, takes whole tables."""
+    if getattr(metric, "takes_tables", False):
+        return True
+    return isinstance(metric, partial) and takes_tables(metric.func)
+
+
+def distance_function(metric: Any, reference: Any) -> Callable[[Any, Any], Any]:
+    """Return ``f(X, Y)``, with any scales of the metric fixed by a reference table.
+
+    A function of tables that takes scales from the data, as ``gower_distances`` does,
+    has an attribute ``fitted_to(reference, **keywords)`` that returns such an ``f``.
+    """
+    is_partial = isinstance(metric, partial)
+    function, keywords = (metric.func, metric.keywords) if is_partial else (metric, {})
+    if hasattr(function, "fitted_to"):
+        return function.fitted_to(reference, **keywords)
+    if metric == "seuclidean":
+        variances = np.var(reference, axis=0, ddof=1)
+        variances[np.ptp(reference, axis=0) == 0] = np.inf
+        return partial(pairwise_distances, metric=metric, V=variances)
+    if metric == "mahalanobis":
+        # Inverting the correlations keeps the rank from depending on the units.
+        spread = np.std(reference, axis=0)
+        spread[np.ptp(reference, axis=0) == 0] = np.inf
+        correlations = np.atleast_2d(np.cov(reference / spread, rowvar=False))
+        inverse = np.linalg.pinv(correlations, 1e-12) / np.outer(spread, spread)
+        return partial(pairwise_distances, metric=metric, VI=inverse)
+    return partial(distances, metric=metric)
+
 
 def distances(X: Any, Y: Any, metric: Any) -> NDArray[np.float64]:
     """Return the distances from the rows of X to those of Y.
 
     With a pairwise metric X holds them already. A callable takes two rows, as in
     scikit-learn, unless it is marked ``takes_tables`` (as ``gower_distances`` is).
+    Scales come from Y, so that they do not change with the block of rows in X.
     """
     if metric in PAIRWISE_METRICS:
         if not sparse.issparse(X):
@@ -37,8 +80,13 @@ def distances(X: Any, Y: Any, metric: Any) -> NDArray[np.float64]:
         far = np.full(X.shape, 2 * dense.max() + 1.0)
         far[stored.row, stored.col] = stored.data
         return far
-    if getattr(metric, "takes_tables", False):
+    if takes_tables(metric):
         return metric(X, Y)
+    if metric in ("seuclidean", "mahalanobis"):
+        return distance_function(metric, Y)(X, Y)
+    if metric in _BOOLEAN_METRICS and not (sparse.issparse(X) or sparse.issparse(Y)):
+        # Validation turns booleans into floats, of which scikit-learn would warn.
+        X, Y = (Z.astype(bool) if np.isin(Z, (0, 1)).all() else Z for Z in (X, Y))
     if metric == "euclidean" and not (sparse.issparse(X) or sparse.issparse(Y)):
         if X.shape[1] <= 16:
             return cdist(X, Y)
@@ -91,7 +139,7 @@ class Assigner:
         return np.concatenate(blocks, axis=1)
 
     def cluster_distances(self, X: Any) -> Iterator[list[NDArray[np.float64]]]:
-        """Yield, for each block of rows, each partition's (rows, clusters) distances."""
+        """Yield, by block of rows, each partition's (rows, clusters) distances."""
         if self.rule == "centroid":
             edges = np.cumsum([len(centers) for centers in self.centers])[:-1]
             for block in distance_blocks(X, np.vstack(self.centers), "euclidean"):

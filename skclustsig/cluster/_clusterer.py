@@ -14,6 +14,7 @@ from sklearn.utils import get_tags
 
 from skclustsig._random import draw_seed
 from skclustsig._validation import check_data
+from skclustsig.cluster._assign import takes_tables
 from skclustsig.cluster._geometry import Labels, cluster_means, cut_tree
 from skclustsig.cluster._inspect import (
     assignment_rule,
@@ -103,7 +104,7 @@ class Clusterer:
     @property
     def takes_mixed(self) -> bool:
         """Whether text and missing values may be the estimator's own business."""
-        return self.has_steps or getattr(self.metric, "takes_tables", False)
+        return self.has_steps or takes_tables(self.metric)
 
     @property
     def takes_sparse(self) -> bool:
@@ -113,8 +114,8 @@ class Clusterer:
         return isinstance(self.final, KMeans) or get_tags(self.final).input_tags.sparse
 
     def check_steps_clean(self, X: Any) -> None:
-        """Raise, naming the columns, if text or gaps in X get past the earlier steps."""
-        if not self.has_steps or getattr(self.metric, "takes_tables", False):
+        """Raise, naming the columns, if text or gaps get past the earlier steps."""
+        if not self.has_steps or takes_tables(self.metric):
             return
         try:
             check_data(X, accept_sparse=True)

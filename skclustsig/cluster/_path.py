@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from skclustsig._frames import frame_library
-from skclustsig.cluster._assign import PAIRWISE_METRICS, Assigner
+from skclustsig.cluster._assign import PAIRWISE_METRICS, Assigner, takes_tables
 from skclustsig.cluster._geometry import Labels, within_ss
 
 
 def as_features(X: Any, metric: Any) -> Any:
-    """Return what a final clusterer was given as numbers, unless its metric wants not."""
-    if getattr(metric, "takes_tables", False):
+    """Return a final clusterer's input as numbers, unless its metric takes tables."""
+    if takes_tables(metric):
         return X
     if sparse.issparse(X):
         return X.tocsr()
