@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from skclustsig._outliers import FEW_POINTS
+from skclustsig._validation import check_choice
 from skclustsig.nulls._base import NumericNull
 from skclustsig.nulls._stack import Array, ClusterStack, principal_axes
 
@@ -27,6 +29,19 @@ def _whiten_clusters(
 
 def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...j,...j->...", vectors, vectors))
+
+
+def _plausible_flatness(scores: list[Array]) -> float:
+    """Return the largest uniform share of variance that the clusters leave plausible."""
+    leading = [s[:, 0] for s in scores if s.shape[1] and len(s) > FEW_POINTS]
+    if len(leading) < 2:
+        return 1.0
+    # The median ignores the odd cluster that is really two. Its standard error is 1.25
+    # times the mean's, and an excess kurtosis has variance 24 / size.
+    kurtosis = np.median([np.mean(axis**4) - 3 for axis in leading])
+    error = 1.25 * np.sqrt(24 / sum(map(len, leading)))
+    # A blend with uniform share w has excess kurtosis -1.2 w^2.
+    return float(np.sqrt(np.clip((2 * error - min(kurtosis, 0)) / 1.2, 0, 1)))
 
 
 class SphericalNull(NumericNull):
@@ -81,6 +96,12 @@ class EllipsoidalNull(NumericNull):
     A cluster that lies on a line has no direction to redraw, and is drawn as a
     Gaussian. Flat or skewed clusters look split under this null.
 
+    Parameters
+    ----------
+    exact_covariance : bool, default=False
+        Whether every draw has exactly each cluster's mean and covariance. In the paper
+        they vary from draw to draw, which costs power.
+
     Attributes
     ----------
     n_features_in_ : int
@@ -100,7 +121,11 @@ class EllipsoidalNull(NumericNull):
     (150, 4)
     """
 
+    def __init__(self, *, exact_covariance: bool = False) -> None:
+        self.exact_covariance = exact_covariance
+
     def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+        check_choice("exact_covariance", self.exact_covariance, (True, False))
         self._centers = _cluster_centers(X, labels)
         scores, self._stack = _whiten_clusters(X, self._centers, labels)
         ranks = self._stack.ranks[:, None]
@@ -116,7 +141,10 @@ class EllipsoidalNull(NumericNull):
         stretch = np.ones(self._is_pooled.shape)
         stretch[self._is_pooled] = radii / _lengths(scores)[self._is_pooled]
         scores *= stretch[:, :, None]
-        return self._centers + self._stack.to_rows(scores @ self._stack.axes)
+        stack = self._stack
+        exact = self.exact_covariance
+        residuals = stack.color_exactly(scores) if exact else scores @ stack.axes
+        return self._centers + stack.to_rows(residuals)
 
 
 class FlatNull(NumericNull):
@@ -126,8 +154,18 @@ class FlatNull(NumericNull):
     shapes with one lump, the flat one is the hardest to tell from two lumps, so this
     null errs towards too few clusters.
 
+    Parameters
+    ----------
+    adaptive : bool, default=False
+        With several clusters, whether to make them only as flat as they may really be:
+        a blend of uniform and Gaussian whose kurtosis is two standard errors below the
+        median of the clusters' own, along their longest axes. A single cluster, having
+        no other to learn from, is always uniform.
+
     Attributes
     ----------
+    flatness_ : float
+        The uniform part's share of the variance.
     n_features_in_ : int
         The number of features seen in ``fit``.
 
@@ -146,10 +184,18 @@ class FlatNull(NumericNull):
     True
     """
 
+    def __init__(self, *, adaptive: bool = False) -> None:
+        self.adaptive = adaptive
+
     def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+        check_choice("adaptive", self.adaptive, (True, False))
         self._centers = _cluster_centers(X, labels)
-        self._stack = _whiten_clusters(X, self._centers, labels)[1]
+        scores, self._stack = _whiten_clusters(X, self._centers, labels)
+        self.flatness_ = _plausible_flatness(scores) if self.adaptive else 1.0
 
     def _sample(self, rng: np.random.Generator) -> Array:
-        box = self._stack.color_exactly(rng.random(self._stack.is_used.shape))
-        return self._centers + self._stack.to_rows(box)
+        scores = rng.random(self._stack.is_used.shape)
+        if self.flatness_ < 1:
+            scores *= np.sqrt(12 * self.flatness_ / (1 - self.flatness_))
+            scores += self._stack.normal(rng)
+        return self._centers + self._stack.to_rows(self._stack.color_exactly(scores))

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from skclustsig._outliers import isolated_rows
 from skclustsig._random import draw_seed
 from skclustsig.nulls._base import NullModel, NumericNull
+from skclustsig.nulls._boxcox import BoxCoxNull
 from skclustsig.nulls._elliptical import EllipsoidalNull, FlatNull, SphericalNull
 from skclustsig.nulls._stack import Array
 from skclustsig.nulls._unimodal import UnimodalNull
@@ -19,10 +20,15 @@ NAMED_NULLS: dict[str, Callable[[], NullModel]] = {
     "ellipsoidal": EllipsoidalNull,
     "flat": FlatNull,
     "unimodal": UnimodalNull,
+    "boxcox": BoxCoxNull,
 }
 
 # The null that is most often left unbeaten comes first, as the others are then skipped.
-AUTO_NULLS = ("flat", "unimodal", "ellipsoidal")
+AUTO_NULLS = {
+    "flat": FlatNull(adaptive=True),
+    "unimodal": UnimodalNull(),
+    "ellipsoidal": EllipsoidalNull(exact_covariance=True),
+}
 
 
 class OutliersHeld(NumericNull):
@@ -58,7 +64,7 @@ def resolve_nulls(
     nulls: dict[str, NullModel] = {}
     for item in null if isinstance(null, list | tuple) and null else [null]:
         if isinstance(item, str) and item == "auto":
-            nulls |= {name: OutliersHeld(NAMED_NULLS[name]()) for name in AUTO_NULLS}
+            nulls |= {name: OutliersHeld(model) for name, model in AUTO_NULLS.items()}
         elif isinstance(item, str) and item in named:
             nulls[item] = named[item]()
         elif isinstance(item, NullModel) and not isinstance(item, type):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skclustsig._montecarlo import monte_carlo_pvalue
+from skclustsig._montecarlo import min_resamples, monte_carlo_pvalue
 from skclustsig._random import RandomStateLike
 from skclustsig._resampling import Resampler
 from skclustsig._validation import check_choice, check_n_resamples
@@ -73,8 +73,9 @@ class BootstrapKSelector(BaseKSelector):
         This does not affect the choice.
     early_stopping : "auto" or bool, default="auto"
         True stops drawing once a test's outcome is plain and, for the "unbeaten" rule,
-        skips the tests that cannot change the answer. "auto" does the same, but runs
-        all tests for k-means on small data. False makes every draw of every test.
+        skips the tests that cannot change the answer. "auto" does the same, but for
+        k-means on small data it fills the rest of the map, with fewer draws. False
+        makes every draw of every test.
     max_samples : "auto", int or None, default="auto"
         The rows used to choose k: "auto" is 2,000, or 50 for each cluster if that is
         more; None is all. The final fit uses all rows.
@@ -225,12 +226,10 @@ class BootstrapKSelector(BaseKSelector):
         is_small = (
             np.prod(study.X.shape) * len(observed.k_values) ** 2 <= _FULL_MAP_WORK
         )
-        skips = (
-            self.rule == "unbeaten"
-            and self.early_stopping
-            and not (self.early_stopping == "auto" and is_fast and is_small)
-        )
+        fills_map = self.early_stopping == "auto" and is_fast and is_small
+        stops_at_answer = self.rule == "unbeaten" and self.early_stopping
         rows: Rows = {name: {} for name in nulls}
+        n_resamples = self.n_resamples
         for i, k in enumerate(observed.k_values[:-1]):
             labels = observed.labels[i] if k > 1 else None
             stop_on = "cells" if self.rule in _Q_RULES else "verdict"
@@ -245,14 +244,18 @@ class BootstrapKSelector(BaseKSelector):
                     Replicate(fitted, study.clusterer, observed.k_values[i:], labels),
                     resampler,
                     study.seed(k, j),
-                    n_resamples=self.n_resamples,
+                    n_resamples=n_resamples,
                     alpha=self.alpha,
                     statistic=self.statistic,
                     stop_on=stop_on if self.early_stopping else None,
                     label=f"k = {k}, {name}",
                 )
-                if skips and rows[name][i].pvalue > self.alpha and k in self.k_values_:
-                    return rows
+                is_answer = rows[name][i].pvalue > self.alpha and k in self.k_values_
+                if is_answer and stops_at_answer:
+                    if not fills_map:
+                        return rows
+                    # The remaining tests are only there to be looked at.
+                    n_resamples = min(n_resamples, min_resamples(self.alpha / 2))
         return rows
 
     def _test_uniform(self, study: Study, resampler: Resampler) -> Array:
