@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from sklearn.cluster import SpectralClustering
+from sklearn.cluster import HDBSCAN, OPTICS, SpectralClustering
 from sklearn.neighbors import kneighbors_graph
 
 from skclustsig._frames import take_rows
@@ -36,6 +36,8 @@ def counts_neighbors(estimator: Any) -> bool:
     The copies of a row would use up its neighbours, and cut the graph into pieces.
     """
     head, final = split_pipeline(estimator)
+    if isinstance(final, HDBSCAN | OPTICS):
+        return True
     for step in [final, *([] if head is None else head.named_steps.values())]:
         if callable(getattr(step, "connectivity", None)):
             return True

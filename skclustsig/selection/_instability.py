@@ -20,6 +20,9 @@ from skclustsig.metrics._partition_distance import pair_disagreement
 
 Floats = NDArray[np.float64]
 
+# Above this, two clusterings have an adjusted Rand index under 0.8.
+UNSTABLE = 0.2
+
 # A resample with too few distinct rows for the largest k is drawn again, so often.
 _MAX_REDRAWS = 20
 
@@ -132,7 +135,7 @@ class InstabilityDraws:
             n_rows = round(size * len(population))
             rows = bootstrap_rows(population, n_rows, self.k_values[-1], rng)
             return self._cluster(rows, rng)
-        # The Bayesian bootstrap: gamma weights have the mean and variance of the counts.
+        # The Bayesian bootstrap: gamma weights have the counts' mean and variance.
         rows, copies = np.unique(population, return_counts=True)
         X, weights = take_rows(self.X, rows), rng.gamma(size * copies)
         path = fit_weighted_graph(self.clusterer, X, weights, self.k_values, rng)

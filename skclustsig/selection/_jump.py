@@ -75,9 +75,9 @@ class JumpKSelector(BaseKSelector):
     k_param : str, default="auto"
         The parameter that sets k. "auto" finds ``n_clusters`` or ``n_components``.
     power : "auto" or float, default="auto"
-        The paper's Y, used as given; a larger one favours more clusters. "auto" is half
-        the effective dimension of the scatter within clusters, lowered where there are
-        few rows per cluster.
+        The paper's Y, used as given; a larger one favours more clusters. "auto" is just
+        under half the effective dimension of the scatter within clusters, and lower
+        where there are few rows per cluster.
     covariance : array-like of shape (n_features, n_features), default=None
         The covariance within a cluster, of the columns that the final clusterer gets.
         If given, clustering and distortion use its Mahalanobis distance, and
@@ -272,8 +272,8 @@ class JumpKSelector(BaseKSelector):
             return float(self.power)
         if sparse.issparse(features := as_features(observed.features, None)):
             raise ValueError(
-                "power='auto' needs dense features, and the Pipeline gives the clusterer "
-                "sparse ones. Add TruncatedSVD(50) before it, or give power a number."
+                "power='auto' needs dense features, and the clusterer gets sparse "
+                "ones. Add TruncatedSVD(50) before it, or give power a number."
             )
         max_k = observed.k_values[is_judged][-1]
         return automatic_power(features, observed.labels[is_judged], max_k)

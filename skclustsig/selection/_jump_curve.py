@@ -16,6 +16,10 @@ Ints = NDArray[np.int_]
 # Below this share of the total, a sum of squares is zero but for rounding.
 _ZERO_SHARE = 1e-24
 
+# At 1/2 a lump's curve is straight, so that noise decides among its equal jumps. A
+# little less bends it down, which settles such ties for the smaller k.
+_POWER_PER_DIMENSION = 0.45
+
 # Exponentials up to this stay finite through sums and squares.
 MAX_EXPONENT = 300.0
 
@@ -75,7 +79,7 @@ def effective_dimension(X: Floats, labels: Labels) -> float:
 
 
 def automatic_power(X: Floats, partitions: Labels, max_k: int) -> float:
-    """Return Y: half the effective dimension, lowered where rows per cluster are few.
+    """Return Y: near half the effective dimension, and less where rows are few.
 
     The distortion of one lump falls as k^(-2/p), and faster in a small sample, where
     the centres also fit noise. Left out, that makes the largest k win whenever p is
@@ -83,7 +87,7 @@ def automatic_power(X: Floats, partitions: Labels, max_k: int) -> float:
     by clusters that are already cut up.
     """
     dimension = np.median([effective_dimension(X, labels) for labels in partitions])
-    return float(0.5 / (1 / dimension + max_k / len(X)))
+    return float(_POWER_PER_DIMENSION / (1 / dimension + max_k / len(X)))
 
 
 def smallest_set(shares: Floats, level: float) -> Ints:

@@ -40,7 +40,7 @@ def one_lump_pvalue(
     n_resamples: int,
     alpha: float,
 ) -> float:
-    """Return the largest p-value over the nulls, or the first that is above ``alpha``."""
+    """Return the largest p-value over the nulls, or the first one above ``alpha``."""
     if isinstance(null, str) and null == "auto":
         study = study.leading_components()
     observed = study.observed

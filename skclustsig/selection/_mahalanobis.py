@@ -27,8 +27,8 @@ def whitening_matrix(covariance: Any) -> NDArray[np.float64]:
     values, vectors = np.linalg.eigh(correlation)
     if values[0] <= 1e-12 * values[-1]:
         raise ValueError(
-            f"{problem}; this one is singular or indefinite. Drop collinear columns, or "
-            "shrink it with sklearn.covariance.shrunk_covariance."
+            f"{problem}; this one is singular or indefinite. Drop collinear columns, "
+            "or shrink it with sklearn.covariance.shrunk_covariance."
         )
     return vectors / np.sqrt(values) / scales[:, None]
 

@@ -22,6 +22,7 @@ from skclustsig.cluster._holdout import check_resamplable
 from skclustsig.cluster._inspect import holds_all_pairs
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._instability import (
+    UNSTABLE,
     Floats,
     InstabilityDraws,
     largest_stable,
@@ -31,9 +32,6 @@ from skclustsig.selection._study import Study, describe_k_values
 
 # The branches of the seed.
 _PAIRS, _OUTER, _ROWS = range(3)
-
-# Above this, two clusterings have an adjusted Rand index under 0.8.
-_UNSTABLE = 0.2
 
 # A row that leaves its cluster in more than a fifth of the resamples is in doubt.
 _DOUBTFUL_ROW = 0.8
@@ -206,7 +204,8 @@ class StabilityKSelector(BaseKSelector):
         ):
             raise ValueError(
                 "resample_sizes must be a sequence of multiples of the number of rows, "
-                f"above 0 and up to 1,000, such as [1, 2, 4]; got {self.resample_sizes!r}."
+                f"above 0 and up to 1,000, such as [1, 2, 4]; "
+                f"got {self.resample_sizes!r}."
             )
         if self.method != "bootstrap" and sizes.tolist() != [1]:
             raise ValueError(
@@ -344,7 +343,7 @@ class StabilityKSelector(BaseKSelector):
 
     def _evidence(self) -> list[str]:
         if self.n_clusters_ == 1:
-            return ["X has too few distinct rows to compare clusterings of resamples."]
+            return ["X has too few distinct rows to compare resamples."]
         value, error = map(self._at_chosen, ("instability", "instability_se"))
         scale = (
             "1 is chance" if self.normalize else "it is a share of all pairs of rows"
@@ -369,7 +368,7 @@ class StabilityKSelector(BaseKSelector):
             )
         n_doubtful = np.count_nonzero(self.sample_stability_ < _DOUBTFUL_ROW)
         evidence.append(
-            f"{n_doubtful:,} of {len(self.labels_):,} rows change cluster in more than "
+            f"{n_doubtful:,} of {len(self.labels_):,} rows change cluster in over "
             f"{1 - _DOUBTFUL_ROW:.0%} of the resamples (see sample_stability_)."
         )
         return evidence
@@ -379,7 +378,7 @@ class StabilityKSelector(BaseKSelector):
             "Stability cannot choose k = 1, and one elongated lump splits in a stable "
             "way. BootstrapKSelector tests whether there are clusters at all."
         ]
-        if (value := self._at_chosen("normalized_instability")) > _UNSTABLE:
+        if (value := self._at_chosen("normalized_instability")) > UNSTABLE:
             caveats.append(
                 "Even the chosen k is unstable: the clusterings of two resamples have a "
                 f"mean adjusted Rand index of {1 - value:.2f}."
