@@ -147,9 +147,9 @@ def _ellipsoids(
         if scales is not None:
             return means, roots * scales[:, None, None]
     raise ValueError(
-        f"None of {_MAX_LAYOUTS} random layouts of {n_clusters} clusters in {n_features} "
-        f"dimensions reaches max_overlap={largest} with mean_overlap={mean}. Lower them; "
-        "a mean of about max_overlap / n_clusters is the easiest."
+        f"None of {_MAX_LAYOUTS} random layouts of {n_clusters} clusters in "
+        f"{n_features} dimensions reaches max_overlap={largest} with "
+        f"mean_overlap={mean}. A mean of about max_overlap / n_clusters is the easiest."
     )
 
 
