@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -145,8 +145,8 @@ class KMedoids(
         """
         with rollback_on_error(self):
             X = self._prepare(X, self.n_clusters)
-            (solution,) = self._search(X, [self.n_clusters])
-            self._adopt(X, solution)
+            (outcome,) = self._search(X, [self.n_clusters])
+            self._adopt(X, *outcome)
         if (n_found := np.unique(self.labels_).size) < self.n_clusters:
             warnings.warn(
                 f"Only {n_found} of the {self.n_clusters} clusters have members, since "
@@ -162,10 +162,10 @@ class KMedoids(
         template = clone(self)
         X = template._prepare(X, max(sizes))
         models = []
-        for solution in template._search(X, sizes):
+        for solution, to_medoids in template._search(X, sizes):
             model = copy.copy(template)
             model.n_clusters = len(solution.medoids)
-            model._adopt(X, solution)
+            model._adopt(X, solution, to_medoids)
             models.append(model)
         return models
 
@@ -236,12 +236,12 @@ class KMedoids(
         self._measure = None if is_pairwise else Measure(self.metric, X)
         return X
 
-    def _search(self, X: Any, k_values: Sequence[int]) -> list[Solution]:
+    def _search(
+        self, X: Any, k_values: Sequence[int]
+    ) -> Iterator[tuple[Solution, NDArray[np.floating]]]:
+        """Yield the solution for each k, and the distances from X to its medoids."""
         search = Search(self.n_init, self.max_iter, seed_sequence(self.random_state))
         measure = self._measure
-        if self.method_ == "pam":
-            D = np.ascontiguousarray(X) if measure is None else measure.all_pairs(X)
-            return search.pam(D, k_values)
 
         def pairs_of(rows: Rows) -> NDArray[np.floating]:
             if measure is None:
@@ -253,11 +253,23 @@ class KMedoids(
                 return X[:, rows]
             return measure.to_medoids(X, take_rows(X, rows))
 
-        return search.clara(
-            X.shape[0], k_values, pairs_of, to_rows, self.sample_size, self.n_draws
-        )
+        if self.method_ == "clara":
+            sampling = self.sample_size, self.n_draws
+            for found in search.clara(
+                X.shape[0], k_values, pairs_of, to_rows, *sampling
+            ):
+                yield found, to_rows(found.medoids)
+            return
+        D = np.ascontiguousarray(X) if measure is None else measure.all_pairs(X)
+        # Tables are slow to read again. Numbers are not, and then ties fall exactly as
+        # they will in predict.
+        reuse = takes_tables(self.metric)
+        for found in search.pam(D, k_values):
+            yield found, D[:, found.medoids] if reuse else to_rows(found.medoids)
 
-    def _adopt(self, X: Any, solution: Solution) -> None:
+    def _adopt(
+        self, X: Any, solution: Solution, to_medoids: NDArray[np.floating]
+    ) -> None:
         if not solution.converged:
             warnings.warn(
                 f"The search for medoids stopped after max_iter={self.max_iter} passes "
@@ -268,21 +280,18 @@ class KMedoids(
         self.medoid_indices_, self.n_iter_ = solution.medoids, solution.n_iter
         self._n_features_out = len(solution.medoids)
         if self._measure is None:
-            vars(self).pop("cluster_centers_", None)  # Of a fit with another metric.
+            self.__dict__.pop("cluster_centers_", None)  # Of a fit with another metric.
         else:
             self.cluster_centers_ = take_rows(X, solution.medoids)
-        to_medoids = self._to_medoids(X)
         self.labels_ = to_medoids.argmin(axis=1)
-        self.inertia_ = float(to_medoids.min(axis=1).sum())
+        self.inertia_ = float(to_medoids.min(axis=1).sum(dtype=np.float64))
 
     def _to_medoids(self, X: Any) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        X = self._check_rows(X, reset=False)
         if self._measure is None:
             return X[:, self.medoid_indices_].astype(np.float64)
         return self._measure.to_medoids(X, self.cluster_centers_)
-
-    def _new_to_medoids(self, X: Any) -> NDArray[np.float64]:
-        check_is_fitted(self)
-        return self._to_medoids(self._check_rows(X, reset=False))
 
     def predict(self, X: Any) -> NDArray[np.intp]:
         """Assign rows to their nearest medoids.
@@ -297,7 +306,7 @@ class KMedoids(
         labels : ndarray of shape (n_samples,)
             The cluster of each row.
         """
-        return self._new_to_medoids(X).argmin(axis=1)
+        return self._to_medoids(X).argmin(axis=1)
 
     def transform(self, X: Any) -> NDArray[np.float64]:
         """Return the distances from rows to the medoids.
@@ -312,7 +321,7 @@ class KMedoids(
         distances : ndarray of shape (n_samples, n_clusters)
             The distance to each medoid.
         """
-        return self._new_to_medoids(X)
+        return self._to_medoids(X)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return minus the sum of the distances from rows to their nearest medoids.
@@ -329,7 +338,7 @@ class KMedoids(
         score : float
             Higher is better. It rises with ``n_clusters``, so it cannot choose that.
         """
-        return -float(self._new_to_medoids(X).min(axis=1).sum())
+        return -float(self._to_medoids(X).min(axis=1).sum())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -119,7 +119,8 @@ def per_column(name: str, given: Any, names: list[Any], default: Any) -> list[An
                 f"{names}."
             )
         return [given.get(column, default) for column in names]
-    if isinstance(given, str) or not np.iterable(given) or len(given) != len(names):
+    is_sequence = hasattr(given, "__len__") and not isinstance(given, str)
+    if not is_sequence or len(given) != len(names):
         raise ValueError(
             f"{name} must be a dict by column, or a sequence with an entry for each of "
             f"X's {len(names)} columns; got {given!r}."
@@ -166,8 +167,12 @@ def from_array(name: Any, values: NDArray[Any]) -> Column:
         try:
             return Column(name, values.astype(np.float64))
         except ValueError:
-            values = np.where(values.astype(str) == "nan", None, values)
+            values = np.where(
+                values.astype(str) == "nan", np.nan, values.astype(object)
+            )
     items = values.tolist()
+    if set(map(type, items)) <= {float, int, bool, type(None)}:
+        return Column(name, values.astype(np.float64))
     levels = [item for item in dict.fromkeys(items) if not _is_missing(item)]
     positions = {level: i for i, level in enumerate(levels)}
     codes = np.array([positions.get(item, np.nan) for item in items], dtype=np.float64)

@@ -98,7 +98,7 @@ class _Gower:
         right = left if Y is X else self._encode(Y)
         left, is_missing = np.ascontiguousarray(left.T), np.isnan(right)
         present = np.where(is_missing, 0.0, self.weights[:, None])
-        has_gaps = is_missing.any(axis=1).astype(np.uint8)
+        has_gaps = np.asarray(is_missing.any(axis=1), dtype=np.uint8)
         D = np.empty((len(left), right.shape[1]))
         for rows in gen_batches(len(D), max(_KERNEL_WORK // right.size, 1)):
             mean_differences(

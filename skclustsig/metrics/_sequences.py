@@ -53,19 +53,20 @@ class _SequenceDistance:
         self,
         reference: Any,
         *,
-        ordinality: float = 0.0,
-        gap_cost: float | None = 1.0,
+        ordinality: Any = 0.0,
+        gap_cost: Any = 1.0,
         fill_value: float = np.nan,
     ) -> None:
-        if not (isinstance(ordinality, Real) and 0 <= ordinality <= 1):
+        if not (isinstance(ordinality, Real) and 0 <= float(ordinality) <= 1):
             raise ValueError(f"ordinality must be from 0 to 1; got {ordinality!r}.")
         if gap_cost is not None and not (
-            isinstance(gap_cost, Real) and 0 <= gap_cost < np.inf
+            isinstance(gap_cost, Real) and 0 <= float(gap_cost) < np.inf
         ):
             raise ValueError(
                 f"gap_cost must be None or a number of at least 0; got {gap_cost!r}."
             )
-        self.ordinality, self.gap_cost = ordinality, gap_cost
+        self.ordinality = float(ordinality)
+        self.gap_cost = None if gap_cost is None else float(gap_cost)
         self.fill_value = check_fill_value(fill_value)
         reference = as_table(reference)
         self.names = column_names(reference) if frame_library(reference) else None
