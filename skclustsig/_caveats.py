@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from skclustsig._outliers import FEW_POINTS, isolated_rows
+
 # A column this many times wider than the next holds 99% of their joint variance.
 _WIDE_RATIO = 10
-_FEW_POINTS = 5
 
 
 def wide_column_caveats(X: Any, names: Sequence[Any]) -> list[str]:
@@ -30,11 +31,26 @@ def wide_column_caveats(X: Any, names: Sequence[Any]) -> list[str]:
 def small_cluster_caveats(labels: NDArray[np.integer]) -> list[str]:
     """Point out clusters of so few rows that they may be outliers."""
     sizes = np.bincount(labels[labels >= 0])
-    small = np.flatnonzero((sizes > 0) & (sizes <= min(_FEW_POINTS, len(labels) / 10)))
+    small = np.flatnonzero((sizes > 0) & (sizes <= min(FEW_POINTS, len(labels) / 10)))
     if not small.size:
         return []
     listed = ", ".join(f"cluster {label} has {sizes[label]}" for label in small)
     return [f"Some clusters hold only a few rows ({listed}); they may be outliers."]
+
+
+def outlier_caveats(X: Any, rows: NDArray[np.integer]) -> list[str]:
+    """Name those of the ``rows``, whose values are X, that lie far from all others."""
+    if not isinstance(X, np.ndarray) or X.dtype.kind != "f":
+        return []
+    far = rows[isolated_rows(X)].tolist()
+    if not far:
+        return []
+    listed = ", ".join(map(str, far[:FEW_POINTS]))
+    more = f" and {len(far) - FEW_POINTS} more" if len(far) > FEW_POINTS else ""
+    return [
+        f"A few points, in row(s) {listed}{more} (counting from 0), lie far from the "
+        "rest. They may be outliers, or a small cluster."
+    ]
 
 
 def format_summary(

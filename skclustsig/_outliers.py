@@ -25,7 +25,7 @@ def isolated_rows(X: NDArray[np.float64]) -> NDArray[np.bool_]:
     far = np.flatnonzero(radii > max(upper + 3 * (upper - lower), 1.5 * upper))
     if far.size:
         group = int(np.clip(len(X) // _ROWS_PER_FEW_POINT, 1, FEW_POINTS))
-        search = NearestNeighbors(n_neighbors=group + 1, algorithm="ball_tree")
+        search = NearestNeighbors(n_neighbors=group + 1, algorithm="brute")
         to_others = search.fit(centered).kneighbors(centered[far])[0][:, -1]
         is_isolated[far] = to_others > radii[far] / 3
     return is_isolated

@@ -16,8 +16,8 @@ from skclustsig._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
 from skclustsig._montecarlo import min_resamples
 
 _MIXED_DATA_ADVICE = (
-    "Drop, encode or impute them first, or use CalibratedValiditySelector("
-    "KMedoids(metric=gower_distances), null=CopulaNull()), which takes them as they are."
+    "Drop, encode or impute them first, or take them as they are with "
+    "CalibratedValiditySelector(KMedoids(metric=gower_distances), null=CopulaNull())."
 )
 
 
@@ -75,7 +75,7 @@ def check_execution(n_jobs: Any, verbose: Any) -> None:
     """Raise unless ``n_jobs`` and ``verbose`` are values that joblib takes."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
-            f"n_jobs must be None or a non-zero integer (-1: all cores); got {n_jobs!r}."
+            f"n_jobs must be None or a non-zero int (-1: all cores); got {n_jobs!r}."
         )
     if not isinstance(verbose, bool):
         check_int("verbose", verbose, 0)
@@ -111,9 +111,10 @@ def check_data(
     """
     owner = "This method" if estimator is None else type(estimator).__name__
     if sparse.issparse(X) and not accept_sparse:
+        step = "..." if estimator is None else f"{owner}()"
         raise TypeError(
             f"{owner} needs dense data here, and X is sparse. Reduce it first: "
-            f"make_pipeline(TruncatedSVD(50), {'...' if estimator is None else owner + '()'})."
+            f"make_pipeline(TruncatedSVD(50), {step})."
         )
     is_frame = frame_library(X) is not None
     min_rows = min_rows if reset else 1
@@ -154,7 +155,8 @@ def check_pairwise(X: Any, *, what: str = "distance") -> None:
     advice = f"Pass the {what}s between all pairs of rows, or drop 'precomputed'."
     if X.shape[0] != X.shape[1]:
         raise ValueError(
-            f"A precomputed {what} matrix must be square; X has shape {X.shape}. {advice}"
+            f"A precomputed {what} matrix must be square; X has shape {X.shape}. "
+            + advice
         )
     check_row_limit(X.shape[0], f"A precomputed {what}", "Pass a sample of the rows.")
     if X.min() < 0:

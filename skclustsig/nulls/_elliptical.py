@@ -8,6 +8,11 @@ from skclustsig._validation import check_choice
 from skclustsig.nulls._base import NumericNull
 from skclustsig.nulls._stack import Array, ClusterStack, principal_axes
 
+# Whitening evens out the rows' lengths unless there are this many rows to a feature.
+_ROWS_PER_FEATURE = 6
+# With no more features than this, a row's length says little of its scale.
+_FEW_FEATURES = 4
+
 
 def _cluster_centers(X: Array, labels: NDArray[np.intp]) -> Array:
     """Return, for each row, the mean of its cluster."""
@@ -29,6 +34,18 @@ def _whiten_clusters(
 
 def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...j,...j->...", vectors, vectors))
+
+
+def _row_scales(residuals: Array, labels: NDArray[np.intp]) -> Array:
+    """Return each residual's length in clusters too small to whiten, and 1 in others."""
+    lengths, sizes = _lengths(residuals), np.bincount(labels)
+    typical = np.bincount(labels, lengths) / sizes
+    n_features = np.count_nonzero(residuals.any(axis=0))
+    is_small = (sizes < _ROWS_PER_FEATURE * n_features) & (n_features > _FEW_FEATURES)
+    is_scaled = is_small[labels] & (lengths > 0)
+    return np.divide(
+        lengths, typical[labels], out=np.ones(len(labels)), where=is_scaled
+    )
 
 
 def _plausible_flatness(scores: list[Array]) -> float:
@@ -98,9 +115,10 @@ class EllipsoidalNull(NumericNull):
 
     Parameters
     ----------
-    exact_covariance : bool, default=False
-        Whether every draw has exactly each cluster's mean and covariance. In the paper
-        they vary from draw to draw, which costs power.
+    adaptive : bool, default=False
+        False is the paper's null, whose covariances vary from draw to draw. True makes
+        them exact, which gains power. And in a cluster with under six rows to a
+        feature, where whitening hides heavy tails, each row keeps its own scale.
 
     Attributes
     ----------
@@ -121,13 +139,17 @@ class EllipsoidalNull(NumericNull):
     (150, 4)
     """
 
-    def __init__(self, *, exact_covariance: bool = False) -> None:
-        self.exact_covariance = exact_covariance
+    def __init__(self, *, adaptive: bool = False) -> None:
+        self.adaptive = adaptive
 
     def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
-        check_choice("exact_covariance", self.exact_covariance, (True, False))
+        check_choice("adaptive", self.adaptive, (True, False))
         self._centers = _cluster_centers(X, labels)
-        scores, self._stack = _whiten_clusters(X, self._centers, labels)
+        self._scales = np.ones((len(X), 1))
+        if self.adaptive:
+            self._scales = _row_scales(X - self._centers, labels)[:, None]
+            X = self._centers + (X - self._centers) / self._scales
+        scores, self._stack = _whiten_clusters(X, _cluster_centers(X, labels), labels)
         ranks = self._stack.ranks[:, None]
         self._is_pooled = self._stack.is_member & (ranks > 1)
         # Lengths are pooled per dimension, as clusters may differ in rank.
@@ -142,9 +164,9 @@ class EllipsoidalNull(NumericNull):
         stretch[self._is_pooled] = radii / _lengths(scores)[self._is_pooled]
         scores *= stretch[:, :, None]
         stack = self._stack
-        exact = self.exact_covariance
+        exact = self.adaptive
         residuals = stack.color_exactly(scores) if exact else scores @ stack.axes
-        return self._centers + stack.to_rows(residuals)
+        return self._centers + self._scales * stack.to_rows(residuals)
 
 
 class FlatNull(NumericNull):

@@ -27,7 +27,7 @@ NAMED_NULLS: dict[str, Callable[[], NullModel]] = {
 AUTO_NULLS = {
     "flat": FlatNull(adaptive=True),
     "unimodal": UnimodalNull(),
-    "ellipsoidal": EllipsoidalNull(exact_covariance=True),
+    "ellipsoidal": EllipsoidalNull(adaptive=True),
 }
 
 

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._caveats import (
     format_summary,
+    outlier_caveats,
     small_cluster_caveats,
     wide_column_caveats,
 )
@@ -164,6 +165,8 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         self._data_caveats = small_cluster_caveats(self.labels_)
         if not (study.clusterer.has_steps or study.clusterer.pairwise):
             self._data_caveats += wide_column_caveats(study.X, study.columns)
+            if self.n_clusters_ == 1:
+                self._data_caveats += outlier_caveats(study.X, study.rows)
         if self.n_samples_used_ < len(self.labels_):
             self._data_caveats.append(
                 f"k was chosen on a sample of {self.n_samples_used_:,} of the "
