@@ -1,0 +1,82 @@
+import sys
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from sklearn.exceptions import FitFailedWarning
+from threadpoolctl import threadpool_info
+
+from skclustsig._resampling import Resampler
+
+SEED = np.random.SeedSequence(0)
+
+
+def run(task, n_draws, n_jobs=None, verbose=0, **kwargs):
+    with Resampler(n_jobs, verbose) as resampler:
+        return resampler.run(task, SEED, n_draws, **kwargs)
+
+
+def thread_counts(rng=None):
+    return [pool["num_threads"] for pool in threadpool_info()]
+
+
+def test_each_draw_has_its_own_child_of_the_seed():
+    children = np.random.SeedSequence(0).spawn(7)
+    expected = [np.random.default_rng(child).random() for child in children]
+    assert run(np.random.Generator.random, 7) == expected
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_draws_run_on_one_thread_and_the_limits_come_back(backend):
+    before = thread_counts()
+    with parallel_config(backend=backend):
+        assert np.max(run(thread_counts, 8, n_jobs=2)) == 1
+    assert thread_counts() == before
+
+
+def test_stop_is_asked_at_fixed_counts():
+    asked = []
+    results = run(
+        lambda rng: 0, 199, stop=lambda r: asked.append(len(r)) or len(r) > 30
+    )
+    assert (asked, len(results)) == ([9, 19, 39], 39)
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading", "loky"])
+def test_a_warning_on_every_draw_comes_once_with_its_count(backend):
+    def task(rng):
+        warnings.warn(f"Stopped after {rng.integers(99)} steps.", stacklevel=1)
+
+    with parallel_config(backend=backend), pytest.warns(UserWarning) as caught:
+        run(task, 30, n_jobs=2)
+    (warning,) = caught
+    assert "On 30 of 30" in str(warning.message)
+
+
+def test_failures_are_left_out_and_counted_up_to_a_point():
+    def failing(share):
+        return lambda rng: 1 / int(rng.random() > share)
+
+    with pytest.warns(FitFailedWarning, match="ZeroDivisionError") as caught:
+        results = run(failing(0.05), 400)
+    assert f"failed on {400 - len(results)} of 400" in str(caught[0].message)
+    with pytest.raises(ValueError, match="too many"):
+        run(failing(0.5), 400)
+
+
+def test_memory_does_not_grow_with_the_draws():
+    tracemalloc.start()
+    run(lambda rng: rng.random(100_000).sum(), 100)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * 800_000
+
+
+def test_progress_with_and_without_tqdm(capsys, monkeypatch):
+    run(lambda rng: 0, 20, verbose=1, label="k = 1")
+    assert "20/20" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    run(lambda rng: 0, 20, verbose=1)
+    assert "Parallel" in "".join(capsys.readouterr())
