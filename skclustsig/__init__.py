@@ -1,5 +1,23 @@
 """Are these clusters real, and how many are there?"""
 
+from skclustsig.selection import (
+    BootstrapKSelector,
+    CalibratedValiditySelector,
+    JumpKSelector,
+    StabilityKSelector,
+    StabilitySearch,
+)
+from skclustsig.ustat import UClust, UClust3, UHClust
+
 __version__ = "0.1.0"
 
-__all__ = []
+__all__ = [
+    "BootstrapKSelector",
+    "CalibratedValiditySelector",
+    "JumpKSelector",
+    "StabilityKSelector",
+    "StabilitySearch",
+    "UClust",
+    "UClust3",
+    "UHClust",
+]

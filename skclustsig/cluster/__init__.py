@@ -1,3 +1,6 @@
 """Clusterers that scikit-learn lacks."""
 
-__all__ = []
+from skclustsig.cluster._kmedoids import KMedoids
+from skclustsig.cluster._noisy_mixture import NoisyGaussianMixture
+
+__all__ = ["KMedoids", "NoisyGaussianMixture"]

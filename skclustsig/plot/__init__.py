@@ -1,3 +1,17 @@
 """Displays of the evidence. They need matplotlib."""
 
-__all__ = []
+from skclustsig.plot._andrews import AndrewsCurvesDisplay
+from skclustsig.plot._dendrogram import DendrogramDisplay
+from skclustsig.plot._instability import InstabilityDisplay
+from skclustsig.plot._jump import JumpDisplay
+from skclustsig.plot._quantitation import QuantitationMapDisplay
+from skclustsig.plot._validity import ValidityDisplay
+
+__all__ = [
+    "AndrewsCurvesDisplay",
+    "DendrogramDisplay",
+    "InstabilityDisplay",
+    "JumpDisplay",
+    "QuantitationMapDisplay",
+    "ValidityDisplay",
+]

@@ -1,3 +1,19 @@
 """Selectors of the number of clusters, and tests of a given clustering."""
 
-__all__ = []
+from skclustsig.selection._bootstrap import BootstrapKSelector
+from skclustsig.selection._calibrated import CalibratedValiditySelector
+from skclustsig.selection._compare_models import compare_models
+from skclustsig.selection._jump import JumpKSelector
+from skclustsig.selection._split_test import split_test
+from skclustsig.selection._stability import StabilityKSelector
+from skclustsig.selection._stability_search import StabilitySearch
+
+__all__ = [
+    "BootstrapKSelector",
+    "CalibratedValiditySelector",
+    "JumpKSelector",
+    "StabilityKSelector",
+    "StabilitySearch",
+    "compare_models",
+    "split_test",
+]
