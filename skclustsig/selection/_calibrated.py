@@ -70,10 +70,11 @@ class CalibratedValiditySelector(BaseKSelector):
         ``rule``, as in :func:`~skclustsig.metrics.prediction_strength`.
     null : str, null model or a list of them, default="auto"
         What data without clusters looks like: "gaussian", "uniform", "flat",
-        "unimodal", "ellipsoidal", "spherical", or an object with ``fit(X, labels)``
-        and ``sample(random_state)``. X must beat every null of a list. "auto" is flat,
-        unimodal and ellipsoidal, with far outliers held in place; for a table with
-        text, categories or missing values it is :class:`~skclustsig.nulls.CopulaNull`.
+        "unimodal", "heavy_tailed", "ellipsoidal", "spherical", "boxcox", or an object
+        with ``fit(X, labels)`` and ``sample(random_state)``. X must beat every null of
+        a list. "auto" is flat, unimodal and heavy-tailed, with far outliers held in
+        place; for a table with text, categories or missing values it is
+        :class:`~skclustsig.nulls.CopulaNull`.
     metric : str or callable, default=None
         The distance between rows. An estimator that takes precomputed distances is
         given these, computed afresh for every data set. With any other, it is the
@@ -287,10 +288,9 @@ class CalibratedValiditySelector(BaseKSelector):
             scores, index.k_values, self.aggregate, self.alpha, self.index == "gap"
         )
         stops = self.early_stopping
-        draws = NullDraws(study, index, test, resampler, self._n_draws(len(above_one)))
-        by_null = draws.run(
-            nulls, is_auto(self.null) if is_auto(stops) else bool(stops)
-        )
+        stops = is_auto(self.null) if is_auto(stops) else bool(stops)
+        n_draws = self._n_draws(len(above_one))
+        by_null = NullDraws(study, index, test, resampler, n_draws, stops).run(nulls)
 
         self._null_names = list(by_null)
         self.null_name_ = min(by_null, key=lambda name: test.margin(by_null[name]))

@@ -1,5 +1,6 @@
 """Choose the nulls of a calibrated test, and draw no more from them than it needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,12 +13,30 @@ from skclustsig._validation import check_data
 from skclustsig.metrics._validity import ValidityIndex
 from skclustsig.nulls._base import NullModel
 from skclustsig.nulls._gaussian import GaussianNull
-from skclustsig.nulls._named import NAMED_NULLS, draw_from, fit_null, resolve_nulls
+from skclustsig.nulls._heavy_tailed import HeavyTailedNull
+from skclustsig.nulls._named import (
+    NAMED_NULLS,
+    OutliersHeld,
+    draw_from,
+    fit_null,
+    resolve_nulls,
+)
 from skclustsig.nulls._uniform import UniformNull
 from skclustsig.selection._calibrated_stats import CalibrationTest, Scores
 from skclustsig.selection._study import Study
 
-_NAMED = {"gaussian": GaussianNull, "uniform": UniformNull, **NAMED_NULLS}
+_NAMED: dict[str, Callable[[], NullModel]] = {
+    "gaussian": GaussianNull,
+    "uniform": UniformNull,
+    "heavy_tailed": HeavyTailedNull,
+    **NAMED_NULLS,
+}
+
+# Light tails, skew or ties, and heavy tails. The most often unbeaten comes first.
+_AUTO = ("flat", "unimodal", "heavy_tailed")
+
+# Above this p-value at first look, a null will likely stay unbeaten, so it goes first.
+_PROMISING_PVALUE = 0.25
 
 
 def is_auto(value: Any) -> bool:
@@ -41,11 +60,16 @@ def are_users_own(null: Any) -> bool:
 
 def choose_nulls(null: Any, X: Any) -> dict[str, NullModel]:
     """Return, by name, the nulls that the parameter stands for on this data."""
-    if is_auto(null) and _is_mixed(X):
+    items = list(null) if isinstance(null, list | tuple) else [null]
+    named = [item for item in items if not is_auto(item)]
+    chosen = resolve_nulls(named, _NAMED) if named else {}
+    if len(named) == len(items):
+        return chosen
+    if _is_mixed(X):
         from skclustsig.nulls import CopulaNull
 
-        return {"CopulaNull": CopulaNull()}
-    return resolve_nulls(null, _NAMED)
+        return {"copula": CopulaNull(), **chosen}
+    return {**{name: OutliersHeld(_NAMED[name]()) for name in _AUTO}, **chosen}
 
 
 def _is_mixed(X: Any) -> bool:
@@ -82,44 +106,53 @@ def _checked_fit(null: NullModel, X: Any) -> NullModel:
 
 @dataclass
 class NullDraws:
-    """The scores of each null's draws, for the test that ``test`` describes."""
+    """Draws ``n_resamples`` data sets from each null, and scores them for ``test``."""
 
     study: Study
     index: ValidityIndex
     test: CalibrationTest
     resampler: Resampler
     n_resamples: int
+    early_stopping: bool
 
-    def run(
-        self, nulls: dict[str, NullModel], early_stopping: bool
-    ) -> dict[str, Scores]:
+    def run(self, nulls: dict[str, NullModel]) -> dict[str, Scores]:
         """Return the scores by null; stopping early, only an unbeaten one's."""
-        drawn, tasks = {}, {}
-        # A first look at every null saves a full run on one that is easy to beat.
-        looks_first = early_stopping and len(nulls) > 1
+        # A first look at each null can save a full run on one that is easy to beat.
+        # It is made even without early stopping, so that the draws are the same.
+        tasks, drawn = {}, {}
         for number, (name, null) in enumerate(nulls.items()):
             task = partial(_score_draw, _checked_fit(null, self.study.X), self.index)
-            tasks[name] = partial(
-                self.resampler.run,
-                task,
-                self.study.seed(1, number),
-                self.n_resamples,
-                label=name,
+            tasks[name] = task, self.study.seed(1, number, 1)
+            seed = self.study.seed(1, number, 0)
+            drawn[name] = np.array(
+                self.resampler.run(
+                    task, seed, self.n_resamples, stop=lambda _: True, label=name
+                )
             )
-            if looks_first:
-                drawn[name] = np.array(tasks[name](stop=lambda _: True))
-                if self.test.is_hopeless(drawn[name]):
+            if self.test.pvalue(drawn[name]) > _PROMISING_PVALUE:
+                drawn[name] = self._complete(drawn[name], *tasks.pop(name), name)
+                if self._settles(drawn[name]):
                     return {name: drawn[name]}
-
-        order = list(nulls)
-        if looks_first:
-            order.sort(key=lambda name: self.test.margin(drawn[name]))
-        for name in order:
-            stop = self._is_hopeless if early_stopping else None
-            drawn[name] = np.array(tasks[name](stop=stop))
-            if early_stopping and self.test.pvalue(drawn[name]) > self.test.alpha:
+        for name in sorted(tasks, key=lambda name: self.test.margin(drawn[name])):
+            drawn[name] = self._complete(drawn[name], *tasks[name], name)
+            if self._settles(drawn[name]):
                 return {name: drawn[name]}
         return drawn
 
-    def _is_hopeless(self, null_scores: list[Scores]) -> bool:
-        return self.test.is_hopeless(np.array(null_scores))
+    def _complete(
+        self, first: Scores, task: Any, seed: np.random.SeedSequence, name: str
+    ) -> Scores:
+        """Return the scores of the first look, followed by those of the other draws."""
+
+        def is_hopeless(more: list[Scores]) -> bool:
+            return self.test.is_hopeless(np.vstack([first, *more]))
+
+        stop = is_hopeless if self.early_stopping else None
+        if stop and stop([]):
+            return first
+        n_left = self.n_resamples - len(first)
+        more = self.resampler.run(task, seed, n_left, stop=stop, label=name)
+        return np.vstack([first, *more])
+
+    def _settles(self, null_scores: Scores) -> bool:
+        return self.early_stopping and self.test.pvalue(null_scores) > self.test.alpha

@@ -1,0 +1,50 @@
+"""An elliptical null whose shape the farthest rows do not decide."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skclustsig.nulls._base import NumericNull
+from skclustsig.nulls._stack import Array, principal_axes
+
+# The centre and shape are those of a t distribution. Any elliptical data gets the right
+# shape from it, whatever its tails.
+_DEGREES_OF_FREEDOM = 3
+_N_STEPS = 15
+
+
+def robust_ellipsoid(X: Array) -> tuple[Array, Array, Array]:
+    """Return a centre, axes, and each row's distance in units of those axes."""
+    mean = X.mean(axis=0)
+    scores, axes = principal_axes(X - mean, float(np.spacing(np.abs(X).max())))
+    weights = np.ones(len(X))
+    ridge = 1e-9 * np.eye(len(axes))  # Most rows may lie in one plane.
+    for _ in range(_N_STEPS):
+        weights /= weights.sum()
+        center = weights @ scores
+        residuals = scores - center
+        root = np.linalg.cholesky((residuals.T * weights) @ residuals + ridge)
+        squares = np.square(residuals @ np.linalg.inv(root).T).sum(axis=1)
+        weights = 1 / (_DEGREES_OF_FREEDOM + squares)
+    return mean + center @ axes, root.T @ axes, np.sqrt(squares)
+
+
+class HeavyTailedNull(NumericNull):
+    """Each row keeps its robust distance from its cluster's centre, in a new direction.
+
+    With heavy tails, the sample covariance stretches towards the farthest rows.
+    ``EllipsoidalNull``, which measures distances by it, then draws too light a tail.
+    """
+
+    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+        self._labels = labels
+        self._fits = [robust_ellipsoid(X[labels == c]) for c in range(labels.max() + 1)]
+
+    def _sample(self, rng: np.random.Generator) -> Array:
+        X = np.empty((len(self._labels), self.n_features_in_))
+        for c, (center, axes, radii) in enumerate(self._fits):
+            steps = rng.standard_normal((len(radii), len(axes)))
+            # A line has no direction to redraw: two lumps on it would stay two lumps.
+            if len(axes) > 1:
+                steps *= (radii / np.linalg.norm(steps, axis=1))[:, None]
+            X[self._labels == c] = center + steps @ axes
+        return X
