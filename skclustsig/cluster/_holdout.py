@@ -1,5 +1,6 @@
 """Cluster some rows of a data set, and carry the clusters over to other rows."""
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from sklearn.cluster import HDBSCAN, OPTICS, SpectralClustering
 from sklearn.neighbors import kneighbors_graph
 
 from skclustsig._frames import take_rows
+from skclustsig.cluster._assign import distances
 from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._geometry import Labels
 from skclustsig.cluster._inspect import seeded_clone, split_pipeline
@@ -17,6 +19,9 @@ from skclustsig.cluster._path import ClusterPath, as_features
 
 # Rows are assigned so many at a time, so that X is never copied whole.
 _BLOCK_ROWS = 50_000
+
+# Up to so many (row, centre) pairs, the overhead of each k outweighs the arithmetic.
+_SMALL_CELLS = 200_000
 
 
 def check_resamplable(estimator: Any) -> None:
@@ -80,6 +85,22 @@ def fit_weighted_graph(
     return replace(path, features=features, metric="euclidean", preprocessor=head)
 
 
+def _nearest_centroids(path: ClusterPath, X: Any) -> Labels:
+    """Do ``path.predict`` for all k at once, which on small data is most of a draw."""
+    edges = np.append(0, path.k_values.cumsum())
+    n_rows = path.labels.shape[1]
+    members = np.zeros((edges[-1], n_rows))
+    members[path.labels + edges[:-1, None], np.arange(n_rows)] = 1
+    sizes = members.sum(axis=1)
+    centers = members @ path.features / np.maximum(sizes, 1)[:, None]
+    features = as_features(path.transform(X), "euclidean")
+    to_centers = distances(features, centers, "euclidean")
+    to_centers[:, sizes == 0] = np.inf
+    return np.array(
+        [to_centers[:, a:b].argmin(axis=1) for a, b in itertools.pairwise(edges)]
+    )
+
+
 def assign_rows(
     path: ClusterPath,
     clustered: Labels,
@@ -89,10 +110,17 @@ def assign_rows(
     rule: str | None = None,
 ) -> Labels:
     """Return the labels that the path of ``X[clustered]`` gives ``rows``, by k."""
+    n_cells = path.k_values.sum() * max(len(rows), len(clustered))
+    is_kmeans = path.inertia is not None and rule in (None, "centroid")
+    is_small_kmeans = is_kmeans and n_cells <= _SMALL_CELLS
     blocks = []
     for first in range(0, len(rows), _BLOCK_ROWS):
         block = take_rows(X, rows[first : first + _BLOCK_ROWS])
-        blocks.append(path.predict(block[:, clustered] if pairwise else block, rule))
+        if is_small_kmeans:
+            blocks.append(_nearest_centroids(path, block))
+        else:
+            block = block[:, clustered] if pairwise else block
+            blocks.append(path.predict(block, rule))
     return np.concatenate(blocks, axis=1)
 
 

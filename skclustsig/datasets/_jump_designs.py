@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from skclustsig._random import RandomStateLike, as_generator
 from skclustsig._validation import check_int
 
-# The note under the paper's Table 1 prints the fourth of these as (-2.5, 2.5).
+# As printed under the paper's Table 1, where the fourth is off the line of the others.
 _FIVE_CENTERS = [(0, 0), (2.5, 2.5), (5, 5), (-2.5, 2.5), (-5, -5)]
 _SQUARE = [(0, 0), (0, 4), (4, 0), (4, 4)]
 

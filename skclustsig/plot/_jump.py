@@ -29,6 +29,8 @@ class JumpDisplay:
         The lower and upper ends of the band around the jumps.
     level : float, default=0.95
         The level of the band, for the legend.
+    pvalue : float, default=NaN
+        The p-value of one cluster, shown above the jumps.
 
     Attributes
     ----------
@@ -61,6 +63,7 @@ class JumpDisplay:
         n_clusters: int,
         jump_bands: ArrayLike | None = None,
         level: float = 0.95,
+        pvalue: float = np.nan,
     ) -> None:
         self.k_values = k_values
         self.distortions = distortions
@@ -70,6 +73,7 @@ class JumpDisplay:
         self.n_clusters = n_clusters
         self.jump_bands = jump_bands
         self.level = level
+        self.pvalue = pvalue
 
     @classmethod
     def from_estimator(cls, estimator: JumpKSelector, *, ax: Any = None) -> Self:
@@ -104,6 +108,7 @@ class JumpDisplay:
             if estimator.confidence_set_.size
             else None,
             level=1 - estimator.alpha,
+            pvalue=estimator.pvalue_,
         ).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -145,5 +150,7 @@ class JumpDisplay:
                 linewidth=0,
                 label=f"{100 * self.level:g}% bootstrap band",
             )
+        if not np.isnan(self.pvalue):
+            self.ax_.set_title(f"One cluster: p = {self.pvalue:.2g}", fontsize="medium")
         self.ax_.legend()
         return self

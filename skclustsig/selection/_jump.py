@@ -110,7 +110,10 @@ class JumpKSelector(BaseKSelector):
     Attributes
     ----------
     n_clusters_ : int
-        The k that ``rule`` chooses, whatever ``pvalue_`` is.
+        The chosen k. It is ``best_k_``, except that with ``power="auto"`` it is 1 when
+        that is a candidate and ``pvalue_ > alpha``.
+    best_k_ : int
+        The k that ``rule`` picks on the curve.
     pvalue_ : float
         The p-value of "X is one cluster"; NaN if the test was skipped. Drawing stops
         early once it is plainly above ``alpha``, so a large one is rough.
@@ -265,7 +268,10 @@ class JumpKSelector(BaseKSelector):
             "jump_high": self.jump_bands_[:, 1],
             "bootstrap_share": shares,
         }
-        return self.k_values_[self._choose(curve_k, distortions)]
+        self.best_k_ = int(self.k_values_[self._choose(curve_k, distortions)])
+        # No Y both finds close clusters and leaves an elongated or skewed lump whole.
+        is_one_lump = isinstance(self.power, str) and self.pvalue_ > self.alpha
+        return 1 if is_one_lump and self.k_values_[0] == 1 else self.best_k_
 
     def _settle_power(self, observed: ClusterPath, is_judged: Any) -> float:
         if not isinstance(self.power, str):
@@ -336,7 +342,7 @@ class JumpKSelector(BaseKSelector):
         if len(self.k_values_) == 1:
             return ["No other k could be compared."]
         found = "The largest jump" if self.rule == "jump" else "The best break"
-        lines = [f"{found} is at k = {self.n_clusters_}, with Y = {self.power_:.3g}."]
+        lines = [f"{found} is at k = {self.best_k_}, with Y = {self.power_:.3g}."]
         if self.rule == "jump":
             second, best = np.argsort(self.jumps_)[-2:]
             if self.jumps_[second] > 0:
@@ -370,22 +376,21 @@ class JumpKSelector(BaseKSelector):
 
     def _method_caveats(self) -> list[str]:
         caveats = []
-        if self.n_clusters_ > 1 and not self.pvalue_ <= self.alpha:
+        if self.best_k_ > 1 and not self.pvalue_ <= self.alpha:
             finding = "was not run" if np.isnan(self.pvalue_) else "does not support it"
             caveats.append(
-                "One lump that is skewed, flat, heavy-tailed or has an outlier also "
-                f"jumps at some k above 1, and the test for clusters {finding}."
+                "One lump that is elongated, skewed or has an outlier also jumps at "
+                f"some k above 1, and the test for clusters {finding}."
             )
-        if self.n_clusters_ == 1 and self.pvalue_ <= self.alpha:
+        if self.best_k_ == 1 and self.pvalue_ <= self.alpha:
             caveats.append(
                 "The test finds structure although the largest jump is at k = 1. The "
                 "clusters may overlap or outnumber k_values: raise power or k_values."
             )
         if self._tests_by_bootstrap and self.pvalue_ <= self.alpha:
             caveats.append(
-                "null='bootstrap' often rejects on one lump that is skewed, flat, "
-                "heavy-tailed, has an outlier or has more columns than rows. Confirm "
-                "with null='auto'."
+                "null='bootstrap' often rejects on one lump that is elongated, skewed "
+                "or has an outlier. Confirm with null='auto'."
             )
         if self.rule == "broken_line":
             caveats.append("The broken-line rule cannot choose k = 1.")

@@ -217,8 +217,7 @@ class StabilityKSelector(BaseKSelector):
     def _max_k(self, n_rows: int) -> int:
         if self.method != "bootstrap":
             return n_rows // 3
-        # About 63% of a bootstrap sample's rows are distinct.
-        return int(n_rows * min(1, *self.resample_sizes)) // 2
+        return n_rows // 2  # About 63% of a bootstrap sample's rows are distinct.
 
     def _select(self, study: Study, resampler: Resampler) -> int:
         # A study that other selectors share may hold k that this one cannot judge.
@@ -228,7 +227,7 @@ class StabilityKSelector(BaseKSelector):
         if not is_judged.any():
             return self._select_one_cluster(study)
         self.k_values_ = study.k_values[is_judged]
-        self._check_largest_resample(study)
+        self._check_resample_sizes(study)
         draws = InstabilityDraws(study.X, study.clusterer, self.k_values_)
 
         pairs = self._draw_pairs(draws, 1, study, resampler)
@@ -261,7 +260,14 @@ class StabilityKSelector(BaseKSelector):
         self.sample_stability_ = np.ones(study.full.shape[0])
         return 1
 
-    def _check_largest_resample(self, study: Study) -> None:
+    def _check_resample_sizes(self, study: Study) -> None:
+        least = 2 * self.k_values_[-1] / len(study.rows)
+        if min(self.resample_sizes) < least:
+            raise ValueError(
+                f"A resample of {min(self.resample_sizes)} x {len(study.rows)} rows is "
+                f"too small for k = {self.k_values_[-1]}. Keep resample_sizes above "
+                f"{least:.2g}, or lower k_values."
+            )
         if study.clusterer.pairwise or holds_all_pairs(study.clusterer.final):
             n_rows = round(len(study.rows) * max(self.resample_sizes))
             advice = (
@@ -364,7 +370,7 @@ class StabilityKSelector(BaseKSelector):
         rivals = self.k_values_[is_rival & (self.k_values_ != self.n_clusters_)]
         if rivals.size:
             evidence.append(
-                f"At least as stable, within the error: k = {describe_k_values(rivals)}."
+                f"As stable, within the error: k = {describe_k_values(rivals)}."
             )
         n_doubtful = np.count_nonzero(self.sample_stability_ < _DOUBTFUL_ROW)
         evidence.append(
@@ -380,12 +386,12 @@ class StabilityKSelector(BaseKSelector):
         ]
         if (value := self._at_chosen("normalized_instability")) > UNSTABLE:
             caveats.append(
-                "Even the chosen k is unstable: the clusterings of two resamples have a "
-                f"mean adjusted Rand index of {1 - value:.2f}."
+                "Even the chosen k is unstable: the clusterings of two resamples have "
+                f"a mean adjusted Rand index of {1 - value:.2f}."
             )
         if (unscored := self.k_values_[np.isnan(self.instability_)]).size:
             caveats.append(
-                f"k = {describe_k_values(unscored)} could not be judged: most resamples "
-                "gave fewer clusters than that."
+                f"k = {describe_k_values(unscored)} could not be judged: most "
+                "resamples gave fewer clusters than that."
             )
         return caveats
