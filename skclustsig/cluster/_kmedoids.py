@@ -31,12 +31,26 @@ from skclustsig._validation import (
     rollback_on_error,
 )
 from skclustsig.cluster._assign import takes_tables
+from skclustsig.cluster._kmedoids_kernel import is_distance_matrix
 from skclustsig.cluster._kmedoids_search import Measure, Rows, Search, Solution
 
 # Up to this many rows "auto" holds all distances: 200 MB.
 _AUTO_PAM_ROWS = 5_000
 
 _SPARSE_METRICS = ("cityblock", "cosine", "euclidean", "l1", "l2", "manhattan")
+
+
+def _check_precomputed(X: NDArray[np.floating]) -> None:
+    # The checks that allow for rounding and name the fault take longer than the search.
+    if X.shape[0] == X.shape[1] <= MAX_PAIRWISE_ROWS and is_distance_matrix(X):
+        return
+    check_pairwise(X)
+    if X.diagonal().max() > 1e-6 * X.max():
+        raise ValueError(
+            "A precomputed distance from a row to itself must be 0; X has "
+            f"{X.diagonal().max():g} on its diagonal. If it holds similarities, turn "
+            "them into distances, such as X.max() - X."
+        )
 
 
 class KMedoids(
@@ -224,13 +238,7 @@ class KMedoids(
         if self.method == "auto":
             self.method_ = "pam" if is_pairwise or n_rows <= _AUTO_PAM_ROWS else "clara"
         if is_pairwise:
-            check_pairwise(X)
-            if X.diagonal().max() > 1e-6 * X.max():
-                raise ValueError(
-                    "A precomputed distance from a row to itself must be 0; X has "
-                    f"{X.diagonal().max():g} on its diagonal. If it holds "
-                    "similarities, turn them into distances, such as X.max() - X."
-                )
+            _check_precomputed(X)
         elif self.method_ == "pam":
             check_row_limit(n_rows, "method='pam'", "Use method='clara'.")
         self._measure = None if is_pairwise else Measure(self.metric, X)

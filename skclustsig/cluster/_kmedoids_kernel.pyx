@@ -8,7 +8,7 @@ candidate's row then prices its swap with every medoid, without a branch.
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython cimport floating
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrtf
 
 import numpy as np
 
@@ -23,7 +23,9 @@ cdef extern from * nogil:
     void PREFETCH(const void*)
 
 cdef enum:
+    TILE = 128
     LANES = 4  # Independent sums, so that an addition need not wait for the last.
+    GROUP = 8  # Rows added up before the sum is widened to a double and stored.
     WORK_BETWEEN_SIGNAL_CHECKS = 50_000_000  # distances read: about 0.05 s
 
 # A change must gain this share of the total, or rounding could swap equals for ever.
@@ -124,49 +126,105 @@ cdef double price(
     return total + least_loss
 
 
-cdef double total_with(
-    const floating* row, const double* first, Py_ssize_t n
+cdef bint try_swap(
+    State* s, const floating* D, unsigned char* is_medoid, Py_ssize_t candidate
 ) noexcept nogil:
-    """Return the total distance if the point of this row became one more medoid."""
-    cdef double sums[LANES]
-    cdef double total = 0
-    cdef Py_ssize_t lane, at = 0
-    for lane in range(LANES):
-        sums[lane] = 0
-    while at + LANES <= n:
-        for lane in range(LANES):
-            sums[lane] += lesser(first[at + lane], row[at + lane])
-        at += LANES
-    while at < n:
-        total += lesser(first[at], row[at])
-        at += 1
-    for lane in range(LANES):
-        total += sums[lane]
-    return total
+    """Make the candidate's best swap if it gains, and tell whether it did."""
+    cdef Py_ssize_t leaving = 0
+    if not price(s, D + candidate * s.n, &leaving) < s.total * (1 - TOLERANCE):
+        return False
+    is_medoid[s.medoids[leaving]], is_medoid[candidate] = False, True
+    s.medoids[leaving] = candidate
+    assign(s, D)
+    return True
+
+
+cdef void add_rows(
+    const floating* D,
+    Py_ssize_t n,
+    const Py_ssize_t* points,
+    const double* caps,
+    Py_ssize_t n_points,
+    double* sums,
+) noexcept nogil:
+    """Add to each candidate's sum its distances from the points, each at most its cap.
+
+    The loop over candidates reads rows in order and is vectorized by the compiler.
+    """
+    cdef const floating* rows[GROUP]
+    cdef floating limits[GROUP]
+    cdef floating d, part
+    cdef Py_ssize_t g, c
+    for g in range(GROUP):  # A limit of 0 pads the group.
+        rows[g] = D + n * points[g if g < n_points else 0]
+        limits[g] = <floating> caps[g] if g < n_points else 0
+    for c in range(n):
+        part = 0
+        for g in range(GROUP):
+            d = rows[g][c]
+            part += d if d < limits[g] else limits[g]
+        sums[c] += part
+
+
+cdef Py_ssize_t best_candidate(
+    const State* s,
+    const floating* D,
+    const unsigned char* is_medoid,
+    double[:, ::1] scratch,
+    Py_ssize_t* work,
+) except -2 nogil:
+    """Return the point whose best swap leaves the least total; -1 if none is left."""
+    cdef double* totals = &scratch[0, 0]
+    cdef double* least_loss = &scratch[1, 0]
+    cdef double* if_stays = &scratch[2, 0]
+    cdef double* if_goes = &scratch[3, 0]
+    cdef Py_ssize_t m, c, at, left, chosen = -1, n = s.n
+    for c in range(n):
+        totals[c], least_loss[c] = 0, INFINITY
+    for m in range(s.k):
+        for c in range(n):
+            if_stays[c] = if_goes[c] = 0
+        at = s.starts[m]
+        while at < s.starts[m + 1]:
+            left = s.starts[m + 1] - at
+            add_rows(D, n, s.order + at, s.first + at, left, if_stays)
+            add_rows(D, n, s.order + at, s.second + at, left, if_goes)
+            check_signals(work, GROUP * n)
+            at += GROUP
+        for c in range(n):
+            totals[c] += if_stays[c]
+            least_loss[c] = lesser(least_loss[c], if_goes[c] - if_stays[c])
+    for c in range(n):
+        totals[c] += least_loss[c]
+        if not is_medoid[c] and (
+            chosen < 0 or totals[c] < totals[chosen] * (1 - TOLERANCE)
+        ):
+            chosen = c
+    return chosen
 
 
 def build(const floating[:, ::1] D, Py_ssize_t k):
     """Return k medoids, each the one that lowers the total most after those before."""
-    cdef Py_ssize_t i, m, chosen, n = D.shape[0], work = 0
-    cdef double total, best, current = INFINITY
+    cdef Py_ssize_t i, m, at, chosen, n = D.shape[0], work = 0
     medoids = np.empty(k, dtype=np.intp)
-    cdef Py_ssize_t[::1] found = medoids
-    cdef double[::1] first = np.full(n, np.inf)
-    # What a point would gain only shrinks as medoids are added, so its last gain
-    # tells whether it is worth pricing again. Medoids get a negative one.
-    cdef double[::1] gains = np.full(n, np.inf)
+    cdef Py_ssize_t[::1] found = medoids, points = np.arange(n, dtype=np.intp)
+    cdef double[::1] first = np.full(n, np.inf), totals = np.empty(n)
+    cdef unsigned char[::1] is_medoid = np.zeros(n, dtype=np.uint8)
     with nogil:
         for m in range(k):
-            chosen, best = -1, INFINITY
+            totals[:] = 0
+            at = 0
+            while at < n:
+                add_rows(&D[0, 0], n, &points[at], &first[at], n - at, &totals[0])
+                check_signals(&work, GROUP * n)
+                at += GROUP
+            chosen = -1
             for i in range(n):
-                if gains[i] < 0 or (m > 1 and gains[i] < current - best):
-                    continue
-                total = total_with(&D[i, 0], &first[0], n)
-                gains[i] = current - total if total < current else 0
-                if chosen < 0 or total < best * (1 - TOLERANCE):
-                    chosen, best = i, total
-                check_signals(&work, n)
-            found[m], gains[chosen], current = chosen, -1, best
+                if not is_medoid[i] and (
+                    chosen < 0 or totals[i] < totals[chosen] * (1 - TOLERANCE)
+                ):
+                    chosen = i
+            found[m], is_medoid[chosen] = chosen, True
             for i in range(n):
                 first[i] = lesser(first[i], D[chosen, i])
     return medoids
@@ -191,29 +249,65 @@ def swap(
     s.first, s.second = &reals[0, 0], &reals[1, 0]
     s.first_by_row, s.second_by_row = &reals[2, 0], &reals[3, 0]
 
-    cdef Py_ssize_t i, m = 0, entering = -1, leaving = 0
-    cdef Py_ssize_t n_iter = 0, n_idle = 0, work = 0
-    cdef double total, best
+    cdef double[:, ::1] scratch = np.empty((4, n))
+    cdef Py_ssize_t i, n_iter = 0, n_idle = 0, work = 0
     with nogil:
         for i in range(k):
             is_medoid[medoids[i]] = True
         assign(&s, &D[0, 0])
-        best = s.total
         while n_idle < n and n_iter < max_iter:
             n_iter += 1
+            if not eager:
+                i = best_candidate(&s, &D[0, 0], &is_medoid[0], scratch, &work)
+                if i < 0 or not try_swap(&s, &D[0, 0], &is_medoid[0], i):
+                    n_idle = n
+                continue
             for i in range(n):
                 n_idle += 1
-                if not is_medoid[i]:
-                    total = price(&s, &D[i, 0], &m)
-                    if total < best * (1 - TOLERANCE):
-                        entering, leaving, best = i, m, total
-                    check_signals(&work, n)
-                if entering >= 0 and (eager or i == n - 1):
-                    is_medoid[medoids[leaving]], is_medoid[entering] = False, True
-                    medoids[leaving] = entering
-                    assign(&s, &D[0, 0])
-                    entering, best, n_idle = -1, s.total, 0
-                    check_signals(&work, n * k)
+                if not is_medoid[i] and try_swap(&s, &D[0, 0], &is_medoid[0], i):
+                    n_idle = 0
+                check_signals(&work, n if n_idle else n * k)
                 if n_idle == n:
                     break
     return s.total, n_iter, n_idle == n
+
+
+def euclidean_rows(const double[:, ::1] Xt, Py_ssize_t first, float[:, ::1] out):
+    """Fill ``out`` with the distances from the points from ``first`` on to all points.
+
+    Points are the columns of ``Xt``. Only the result is in single precision.
+    """
+    cdef double sums[TILE]
+    cdef double x
+    cdef const double* others
+    cdef Py_ssize_t i, j, feature, size, start, n = Xt.shape[1]
+    with nogil:
+        for i in range(out.shape[0]):
+            start = 0
+            while start < n:
+                size = min(<Py_ssize_t> TILE, n - start)
+                for j in range(size):
+                    sums[j] = 0
+                for feature in range(Xt.shape[0]):
+                    x, others = Xt[feature, first + i], &Xt[feature, start]
+                    for j in range(size):
+                        sums[j] += (x - others[j]) * (x - others[j])
+                for j in range(size):
+                    out[i, start + j] = sqrtf(<float> sums[j])
+                start += size
+
+
+def is_distance_matrix(const floating[:, :] D):
+    """Tell whether a square matrix is exactly symmetric, at least 0, and 0 if i = j."""
+    cdef Py_ssize_t i, j, top, left, n = D.shape[0]
+    cdef bint is_valid = True
+    with nogil:
+        # By tiles, since reading whole columns would miss the cache at every step.
+        for top in range((n + TILE - 1) // TILE):
+            for left in range(top + 1):
+                for i in range(top * TILE, min((top + 1) * TILE, n)):
+                    for j in range(left * TILE, min((left + 1) * TILE, n)):
+                        is_valid &= (D[i, j] == D[j, i]) & (D[i, j] >= 0)
+        for i in range(n):
+            is_valid &= D[i, i] == 0
+    return is_valid

@@ -14,12 +14,16 @@ from sklearn.utils import gen_batches
 from skclustsig._frames import take_rows
 from skclustsig._random import child_seed
 from skclustsig.cluster._assign import distance_function
-from skclustsig.cluster._kmedoids_kernel import build, swap
+from skclustsig.cluster._kmedoids_kernel import build, euclidean_rows, swap
 
 Rows = NDArray[np.intp]
 
 # Distances are computed this many at a time, which bounds the temporary arrays.
 _BLOCK_CELLS = 500_000
+
+# Past so many rows the search waits for memory, and single precision doubles its pace.
+# Past so many features a matrix product computes Euclidean distances faster.
+_DOUBLE_PRECISION_ROWS, _KERNEL_FEATURES = 1_000, 32
 
 # The branches of a fit's root seed.
 _STARTS, _SAMPLES = range(2)
@@ -41,8 +45,11 @@ class Measure:
         self._function = distance_function(metric, reference)
         self._is_euclidean = metric == "euclidean"
 
-    def all_pairs(self, X: Any) -> NDArray[np.float64]:
-        """Return the square matrix of distances between the rows of X."""
+    def all_pairs(self, X: Any) -> NDArray[np.floating]:
+        """Return the square matrix of distances between the rows of X, in any unit."""
+        is_long = X.shape[0] > _DOUBLE_PRECISION_ROWS and X.shape[1] <= _KERNEL_FEATURES
+        if self._is_euclidean and is_long and not sparse.issparse(X):
+            return _relative_euclidean(X)
         D = self._between(X, X, self._function)
         np.fill_diagonal(D, 0)
         return D
@@ -72,6 +79,16 @@ class Measure:
                     "that are mostly missing, or set the distance's fill_value."
                 )
         return D
+
+
+def _relative_euclidean(X: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Return Euclidean distances in a unit that single precision can hold."""
+    centered = X - np.median(X, axis=0)
+    Xt = np.ascontiguousarray(centered.T / (abs(centered).max() or 1))
+    D = np.empty((len(X), len(X)), dtype=np.float32)
+    for rows in gen_batches(len(X), 1_000):  # The kernel does not answer Ctrl-C.
+        euclidean_rows(Xt, rows.start, D[rows])
+    return D
 
 
 @dataclass

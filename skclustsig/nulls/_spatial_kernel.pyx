@@ -96,7 +96,8 @@ def count_patches(
     const Py_ssize_t[::1] neighbors,
 ):
     """Return the number of connected pieces, summed over the ranges."""
-    cdef Py_ssize_t n = indptr.shape[0] - 1, at = 0, count = 0, row, _, site, edge, other
+    cdef Py_ssize_t n = indptr.shape[0] - 1, at = 0, count = 0
+    cdef Py_ssize_t row, _, site, edge, other
     cdef Py_ssize_t[::1] parents = np.empty(n, dtype=np.intp)
     cdef Py_ssize_t[::1] last_row = np.full(n, -1, dtype=np.intp)
     for row in range(sizes.shape[0]):

@@ -138,6 +138,24 @@ def test_one_matrix_serves_all_k():
     assert shapes.count((40, 40)) == 1
 
 
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_single_precision_finds_the_same_medoids(scale):
+    X = points(1_100)
+    X[0] = 1e6
+    exact = KMedoids(5, metric="precomputed", random_state=0).fit(cdist(X, X))
+    model = KMedoids(5, random_state=0).fit((X + 1e6) * scale)
+    assert_array_equal(model.medoid_indices_, exact.medoid_indices_)
+    assert model.inertia_ / scale == pytest.approx(exact.inertia_, rel=1e-9)
+
+
+@pytest.mark.parametrize("cell", [(0, 299), (299, 0), (130, 129), (299, 299)])
+def test_one_wrong_distance_is_found(cell):
+    D = cdist(points(300), points(300))
+    D[cell] += 1
+    with pytest.raises(ValueError, match=r"symmetric|diagonal"):
+        KMedoids(metric="precomputed").fit(D)
+
+
 def test_clara_takes_over_on_many_rows():
     X, truth = make_blobs(30_000, centers=[[0, 0], [12, 0], [0, 12]], random_state=0)
     model = KMedoids(3, n_draws=2, random_state=0).fit(X)
