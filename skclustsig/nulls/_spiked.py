@@ -40,7 +40,7 @@ def random_frame(n_rows: int, rank: int, rng: np.random.Generator) -> NDArray[An
 class Spectrum:
     """The eigenvalues of a cluster's centred Gram matrix, and draws that share them.
 
-    Without ``n_features``, a draw has exactly these eigenvalues, negative ones too.
+    Without ``n_features``, a draw has exactly these eigenvalues.
     With it, only the spikes are kept, as variances of a Gaussian with round noise.
     """
 
@@ -48,25 +48,24 @@ class Spectrum:
         self, eigenvalues: NDArray[Any], n_rows: int, n_features: int | None = None
     ) -> None:
         self.n_rows, self.n_features = n_rows, n_features
-        size = np.abs(eigenvalues)
-        kept = np.argsort(-size, kind="stable")[: min(n_rows - 1, n_features or n_rows)]
-        kept = kept[size[kept] > _RANK_TOLERANCE * size.max(initial=0)]
-        self.values, self.noise = eigenvalues[kept], 0.0
+        values = np.sort(eigenvalues)[::-1][: min(n_rows - 1, n_features or n_rows)]
+        self.values = values[values > _RANK_TOLERANCE * values.max(initial=0)]
+        self.noise = 0.0
         if n_features is not None:
             n_spikes, self.noise = split_spectrum(self.values, n_rows, n_features)
             self.values = self.values[:n_spikes]
 
     def draw_scores(self, rng: np.random.Generator) -> NDArray[np.float64]:
-        """Draw a column of about unit length for each kept direction."""
-        if self.n_features is None and self.values.size:
-            return random_frame(self.n_rows, self.values.size, rng)
-        scores = rng.standard_normal((self.n_rows, self.values.size))
-        return scores / np.sqrt(max(self.n_rows - 1, 1))
+        """Draw the rows' coordinates along the kept directions."""
+        n, rank = self.n_rows, self.values.size
+        if self.n_features is None and rank:
+            return random_frame(n, rank, rng) * np.sqrt(self.values)
+        return rng.standard_normal((n, rank)) * np.sqrt(self.values / max(n - 1, 1))
 
     def draw_gram(self, rng: np.random.Generator) -> NDArray[np.float64]:
         """Draw the rows' inner products, at a cost that the features do not raise."""
         scores = self.draw_scores(rng)
-        gram = (scores * self.values) @ scores.T
+        gram = scores @ scores.T
         if self.n_features is not None and self.noise:
             n, n_noisy = self.n_rows, self.n_features - self.values.size
             factor = rng.standard_normal((n, min(n, n_noisy)))
@@ -143,7 +142,7 @@ class SpikedGaussianNull(NumericNull):
     def _sample(self, rng: np.random.Generator) -> NDArray[np.float64]:
         X = np.empty(self._shape)
         for rows, mean, varies, axes, spectrum in self._clusters:
-            values = (spectrum.draw_scores(rng) * np.sqrt(spectrum.values)) @ axes
+            values = spectrum.draw_scores(rng) @ axes
             if spectrum.noise:
                 noise = rng.normal(0, np.sqrt(spectrum.noise), values.shape) * varies
                 values += noise - (noise @ axes.T) @ axes

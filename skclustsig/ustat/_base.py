@@ -30,10 +30,10 @@ from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.ustat._distances import check_input, dissimilarities, takes_sparse
 from skclustsig.ustat._homogeneity import (
     HomogeneityTester,
-    check_null,
     check_rows,
     in_order_of_appearance,
 )
+from skclustsig.ustat._null import check_null
 from skclustsig.ustat._splitting import Splitter, Verdict
 from skclustsig.ustat._statistic import Labels, Matrix
 
@@ -188,7 +188,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             data = check_input(X, self.metric, self)
             check_rows(data.shape[0], self._n_groups, type(self).__name__)
             with Resampler(self.n_jobs, self.verbose) as resampler:
-                tester = HomogeneityTester.from_data(
+                tester = HomogeneityTester(
                     data, self.metric, self.null, self.n_init, resampler
                 )
                 for_starts = X if frame_library(X) else data
@@ -206,6 +206,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
                 self.outliers_ = np.setdiff1d(rows, verdict.rows)
                 self.labels_ = self._cluster(splitter, verdict, seed)
             self.n_clusters_ = int(self.labels_.max() + 1)
+            self._assumed_euclidean = tester.null.assumes_euclidean
             self._remember(X, data, tester.D)
         return self
 
@@ -311,6 +312,13 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
                 "with heavy tails, is often split too when a few directions hold most "
                 "of the variance. Check such data with BootstrapKSelector."
             )
+            if self._assumed_euclidean:
+                caveats.append(
+                    "The null was built from the dissimilarities alone, as if they "
+                    "were Euclidean. Other kinds can give false alarms: for Manhattan, "
+                    "cosine or correlation distances, pass dense features and name the "
+                    "metric."
+                )
         else:
             caveats.append(
                 "Close groups that lie along one line look like one strong factor, and "

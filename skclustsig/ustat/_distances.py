@@ -12,8 +12,6 @@ from sklearn.utils import gen_batches
 from skclustsig._validation import check_data, check_pairwise
 from skclustsig.ustat._statistic import Matrix
 
-# These are squared Euclidean distances, the last two between normalized rows.
-SQUARED_METRICS = ("sqeuclidean", "cosine", "correlation")
 _SPARSE_METRICS = (
     "sqeuclidean",
     "euclidean",
@@ -26,7 +24,6 @@ _SPARSE_METRICS = (
 
 # The work between two chances for Ctrl-C, in multiply-adds of a matrix product.
 _BLOCK_WORK = 4e9
-_N_PIVOTS = 20
 
 
 def takes_sparse(metric: Any) -> bool:
@@ -106,16 +103,3 @@ def distance_matrix(X: Any, metric: Any) -> Matrix:
     D /= 2
     np.fill_diagonal(D, 0)
     return D
-
-
-def needs_squaring(D: Matrix, metric: Any) -> bool:
-    """Tell whether D holds lengths, which obey the triangle inequality, or squares.
-
-    Taking lengths for squares bends one cluster into a horseshoe, which looks like
-    several; the opposite mistake costs only a little power. So doubt means lengths.
-    """
-    if metric in SQUARED_METRICS:
-        return False
-    slack = 1e-6 * D.max()
-    central = np.argsort(D.sum(axis=1), kind="stable")[:_N_PIVOTS]
-    return all(np.max(D - D[i] - D[i, :, None]) <= slack for i in central)

@@ -1,12 +1,10 @@
 """The test of "X is one cluster" against its best partition."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
 
 from skclustsig._limits import MAX_USTAT_ROWS
 from skclustsig._montecarlo import monte_carlo_pvalue, plainly_not_significant
@@ -18,27 +16,15 @@ from skclustsig._validation import (
     check_n_resamples,
     check_row_limit,
 )
-from skclustsig.nulls._spiked import Spectrum, SpikedGaussianNull
 from skclustsig.ustat._asymptotic import asymptotic_pvalue
-from skclustsig.ustat._distances import check_input, distance_matrix, needs_squaring
+from skclustsig.ustat._distances import (
+    check_input,
+    distance_matrix,
+)
+from skclustsig.ustat._null import DistanceNull, Sampler, check_null
 from skclustsig.ustat._search import best_partition, min_rows
-from skclustsig.ustat._statistic import CenteredDistances, Labels, Matrix
+from skclustsig.ustat._statistic import CenteredDistances, Labels
 from skclustsig.ustat._utest import UTestResult
-
-
-def check_null(null: Any, metric: Any) -> None:
-    """Raise unless ``null`` names a null that works with ``metric``."""
-    if not isinstance(null, SpikedGaussianNull):
-        if not (isinstance(null, str) and null in ("simulated", "asymptotic")):
-            raise ValueError(
-                "null must be 'simulated', 'asymptotic' or a SpikedGaussianNull(); "
-                f"got {null!r}."
-            )
-    elif null._pools_noise() and metric not in ("sqeuclidean", "euclidean"):
-        raise ValueError(
-            "SpikedGaussianNull(spectrum='spiked') needs the features and a Euclidean "
-            f"metric; got metric={metric!r}. Use null='simulated'."
-        )
 
 
 def check_rows(n_rows: int, n_groups: int, owner: str) -> None:
@@ -52,65 +38,26 @@ def check_rows(n_rows: int, n_groups: int, owner: str) -> None:
     check_row_limit(n_rows, owner, advice, MAX_USTAT_ROWS)
 
 
-def gram_eigenvalues(squared: Matrix) -> Matrix:
-    """Return the eigenvalues of the double-centred matrix of squared distances."""
-    gram = squared - squared.mean(axis=0)
-    gram -= gram.mean(axis=1, keepdims=True)
-    return -linalg.eigvalsh(gram, overwrite_a=True, check_finite=False) / 2
-
-
 def _draw_statistic(
-    spectrum: Spectrum,
-    take_root: bool,
-    n_groups: int,
-    n_init: int,
-    rng: np.random.Generator,
+    sampler: Sampler, n_groups: int, n_init: int, rng: np.random.Generator
 ) -> float:
     """Return the largest standardized B_n of one data set drawn from the null."""
-    D = spectrum.draw_gram(rng)
-    norms = D.diagonal().copy()
-    D *= -2
-    D += norms
-    D += norms[:, None]
-    if take_root:
-        np.sqrt(np.maximum(D, 0, out=D), out=D)
-    centered = CenteredDistances(D)
+    centered = CenteredDistances(sampler(rng))
     return centered.standardized(best_partition(centered, n_groups, n_init, rng))
 
 
-def _count_varying_columns(X: Any) -> int:
-    spread = X.max(axis=0) - X.min(axis=0)
-    return int(np.count_nonzero(spread.toarray() if sparse.issparse(X) else spread))
-
-
-@dataclass
 class HomogeneityTester:
-    """The distances of one data set, and the test for any subset of its rows."""
+    """The dissimilarities ``D`` of checked data, and the test of any of its rows."""
 
-    D: Matrix
-    #: D as squared lengths. It is D itself unless D holds plain lengths.
-    squared: Matrix
-    asymptotic: bool
-    #: The number of features if the null pools their noise, else None.
-    n_features: int | None
-    n_init: int
-    resampler: Resampler
-
-    @classmethod
-    def from_data(
-        cls, X: Any, metric: Any, null: Any, n_init: int, resampler: Resampler
-    ) -> "HomogeneityTester":
-        """Compute the distances of checked data."""
-        D = distance_matrix(X, metric)
-        pools_noise = isinstance(null, SpikedGaussianNull) and null._pools_noise()
-        return cls(
-            D,
-            D**2 if needs_squaring(D, metric) else D,
-            null == "asymptotic",
-            _count_varying_columns(X) if pools_noise else None,
-            n_init,
-            resampler,
-        )
+    def __init__(
+        self, X: Any, metric: Any, null: Any, n_init: int, resampler: Resampler
+    ) -> None:
+        self.D = distance_matrix(X, metric)
+        self.null = DistanceNull(X, self.D, metric, null)
+        self.squared = self.null.squared
+        self.asymptotic = null == "asymptotic"
+        self.n_init = n_init
+        self.resampler = resampler
 
     def centered(self, rows: Labels) -> CenteredDistances:
         """Return the centred distances among ``rows``."""
@@ -135,10 +82,8 @@ class HomogeneityTester:
             draws = np.empty(0)
             pvalue = asymptotic_pvalue(statistic, len(rows), n_groups)
         else:
-            eigenvalues = gram_eigenvalues(self.squared[np.ix_(rows, rows)])
-            spectrum = Spectrum(eigenvalues, len(rows), self.n_features)
-            take_root = self.squared is not self.D
-            task = partial(_draw_statistic, spectrum, take_root, n_groups, self.n_init)
+            sampler = self.null.sampler(rows)
+            task = partial(_draw_statistic, sampler, n_groups, self.n_init)
             stop: Callable[[list[float]], bool] | None = None
             if futile_above is not None:
                 stop = partial(plainly_not_significant, statistic, alpha=futile_above)
@@ -229,5 +174,5 @@ def homogeneity_test(
     X = check_input(X, metric)
     check_rows(X.shape[0], n_groups, "homogeneity_test")
     with Resampler(n_jobs, verbose) as resampler:
-        tester = HomogeneityTester.from_data(X, metric, null, n_init, resampler)
+        tester = HomogeneityTester(X, metric, null, n_init, resampler)
         return tester.test(np.arange(X.shape[0]), n_groups, n_resamples, seed)

@@ -8,6 +8,9 @@ from skclustsig.ustat._statistic import CenteredDistances, Labels, Matrix
 # The spread of a group's distances cannot be estimated from fewer rows.
 _MIN_MEMBERS = 4
 
+# Gaussian data loses a row this rarely, too seldom to move the level of a test.
+_FAR_ROW_LEVEL = 0.01
+
 
 def outlier_pvalue(squared: Matrix, row: int, members: Labels) -> float:
     """Return the p-value of "``row`` is the farthest of the rows, by chance alone".
@@ -31,7 +34,10 @@ def outlier_pvalue(squared: Matrix, row: int, members: Labels) -> float:
     R = centered.residuals
     second = centered.residual_squares / (m * (m - 3))
     third = -np.vdot(R @ R, R) / (m * (m - 1) * (m - 2))
-    variance = max(2 * second, 4 * centered.effect_squares / (m - 1), 1e-12)
+    # With heavy tails the members' own distances vary more than a Gaussian's. That
+    # estimate is noisy, so it counts only beyond two of its standard errors.
+    observed = 4 * centered.effect_squares / (m - 1) / (1 + 2 * np.sqrt(2 / (m - 1)))
+    variance = max(2 * second, observed, 1e-12)
     df = 2 / variance
     if third > 0:
         df = min(df, second**3 / third**2)
@@ -42,3 +48,14 @@ def outlier_pvalue(squared: Matrix, row: int, members: Labels) -> float:
     deviations = ndtri(fdtrc(df, df * (m - 1), ratio))
     # Student's t allows for the error in the spread, and Bonferroni for the choice.
     return min(len(squared) * float(stdtr(m * (m - 3) / 2, deviations)), 1.0)
+
+
+def find_far_row(
+    squared: Matrix, rows: Labels, level: float = _FAR_ROW_LEVEL
+) -> int | None:
+    """Return the outermost of ``rows`` if it is an outlier among them, at ``level``."""
+    within = squared[np.ix_(rows, rows)]
+    farthest = int(within.sum(axis=1).argmax())
+    others = np.delete(np.arange(len(rows)), farthest)
+    is_far = outlier_pvalue(within, farthest, others) <= level
+    return int(rows[farthest]) if is_far else None

@@ -22,6 +22,9 @@ cdef enum:
     WORK_BETWEEN_SIGNAL_CHECKS = 100_000_000  # additions: about 0.1 s
     SMALL_GROUP = 3  # Up to this size a group's members are also swapped.
 
+cdef enum:
+    SEEDED_START, RANDOM_START, TINY_START
+
 
 cdef struct Groups:
     Py_ssize_t size[3]
@@ -71,19 +74,26 @@ cdef class Search:
         self.labels[:] = labels
         self.s = has_lone_point
         with nogil:
-            self.climb()
+            self.tally()
+            self.climb(self.s)
 
     def restart(self, Py_ssize_t n_init):
         """Climb from ``n_init`` starts without a lone point, and as many with one."""
         cdef Py_ssize_t run
-        cdef int s
+        cdef int s, fewest = self.n < 2 * self.k  # Five rows need a lone point.
         with nogil:
             for run in range(n_init):
                 # Swaps try every lone point, which settles the case of two groups.
-                for s in range(2 if self.k == 3 or run == 0 else 1):
+                for s in range(fewest, 2 if self.k == 3 or run == 0 else 1):
                     self.s = s
                     self.draw_start(run)
-                    self.climb()
+                    self.tally()
+                    if run % 3 == TINY_START and not s:
+                        # Left free, the pair would grow before it found its members.
+                        self.climb(1)
+                    self.climb(s)
+                    if s and self.pair_lone_point():
+                        self.climb(0)
 
     def try_all(self):
         """Score every partition."""
@@ -151,13 +161,13 @@ cdef class Search:
         """Take in turn: groups round random points, random groups, a tiny group 0."""
         cdef Py_ssize_t i, j, seed
         cdef int g, kind = run % 3
-        cdef int first = 1 if self.s or kind == 2 else 0
+        cdef int first = 1 if self.s or kind == TINY_START else 0
         cdef double distance, nearest
         for i in range(self.n - 1):
             j = i + self.below(self.n - i)
             self.order[i], self.order[j] = self.order[j], self.order[i]
         for i in range(self.n):
-            if kind != 0:
+            if kind != SEEDED_START:
                 self.labels[i] = first + self.below(self.k - first)
                 continue
             nearest = INFINITY
@@ -172,14 +182,13 @@ cdef class Search:
             if g >= self.s:
                 self.labels[self.order[self.k + g - self.s]] = g
 
-    cdef int climb(self) except -1 nogil:
-        """Move and swap points until neither raises the score."""
+    cdef int climb(self, int first) except -1 nogil:
+        """Move and swap while that pays; groups below ``first`` keep their size."""
         cdef double score, before = -INFINITY
-        self.tally()
         score = self.score(&self.groups)
         while score > before:
             before = score
-            score = self.move_points(score)
+            score = self.move_points(score, first)
             if score == before:
                 score = self.swap_points(score)
             self.work += 50 * self.n
@@ -189,6 +198,34 @@ cdef class Search:
                     PyErr_CheckSignals()
         self.keep_if_best(score)
         return 0
+
+    cdef bint pair_lone_point(self) noexcept nogil:
+        """Give the lone point its best partner: random starts miss tiny groups."""
+        cdef Py_ssize_t i, partner = -1
+        cdef int g
+        cdef Groups trial, chosen = self.groups
+        cdef double tried, score = -INFINITY
+        self.s = 0
+        for i in range(self.n):
+            g = self.labels[i]
+            if self.groups.size[g] <= 2:
+                continue
+            trial = self.moved(i, g, 0)
+            tried = self.score(&trial)
+            if tried > score:
+                score, partner, chosen = tried, i, trial
+        if partner >= 0:
+            self.groups = chosen
+            self.relabel(partner, 0)
+        return partner >= 0
+
+    cdef inline Groups moved(self, Py_ssize_t i, int old, int new) noexcept nogil:
+        cdef Groups groups = self.groups
+        groups.size[old] -= 1
+        groups.size[new] += 1
+        groups.within[old] -= self.to_group[old, i]
+        groups.within[new] += self.to_group[new, i]
+        return groups
 
     cdef void tally(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -218,22 +255,18 @@ cdef class Search:
         self.add_row(i, g, 1)
         self.labels[i] = g
 
-    cdef double move_points(self, double score) noexcept nogil:
+    cdef double move_points(self, double score, int first) noexcept nogil:
         cdef Py_ssize_t position, i
         cdef int old, new
         cdef Groups trial
         cdef double tried
         for position in range(self.n):
             i = self.order[position]
-            for new in range(self.s, self.k):
+            for new in range(first, self.k):
                 old = self.labels[i]
                 if new == old or self.groups.size[old] <= 2:
                     continue
-                trial = self.groups
-                trial.size[old] -= 1
-                trial.size[new] += 1
-                trial.within[old] -= self.to_group[old, i]
-                trial.within[new] += self.to_group[new, i]
+                trial = self.moved(i, old, new)
                 tried = self.score(&trial)
                 if improves(tried, score):
                     score, self.groups = tried, trial

@@ -9,13 +9,10 @@ import numpy as np
 from skclustsig._random import child_seed
 from skclustsig.ustat._asymptotic import asymptotic_threshold
 from skclustsig.ustat._homogeneity import HomogeneityTester
-from skclustsig.ustat._outliers import outlier_pvalue
+from skclustsig.ustat._outliers import find_far_row
 from skclustsig.ustat._search import best_partition, min_rows
 from skclustsig.ustat._statistic import Labels
 from skclustsig.ustat._utest import UTestResult
-
-# Gaussian data loses a row this rarely, too seldom to move the level of the test.
-_FAR_ROW_LEVEL = 0.01
 
 #: Gives the user's partitions of some rows into so many groups.
 Starts = Callable[[Labels, int, np.random.Generator], list[Labels]]
@@ -54,11 +51,9 @@ class Splitter:
         """Test ``rows``, less a far outlier, which would hide any groups among them."""
         far_row = None
         if not self.tester.asymptotic and len(rows) > min_rows(n_groups):
-            squared = self.tester.squared[np.ix_(rows, rows)]
-            farthest = int(squared.sum(axis=1).argmax())
-            others = np.delete(np.arange(len(rows)), farthest)
-            if outlier_pvalue(squared, farthest, others) <= _FAR_ROW_LEVEL:
-                far_row, rows = int(rows[farthest]), rows[others]
+            far_row = find_far_row(self.tester.squared, rows)
+            if far_row is not None:
+                rows = rows[rows != far_row]
         futile_above = level if self.early_stopping else None
         result = self.tester.test(rows, n_groups, n_resamples, seed, futile_above)
         return Verdict(result, rows, far_row, level)

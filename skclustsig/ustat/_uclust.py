@@ -7,9 +7,9 @@ import numpy as np
 from skclustsig._random import child_seed
 from skclustsig.ustat._base import BaseUClust, group_spreads, nearest_group
 from skclustsig.ustat._homogeneity import in_order_of_appearance
-from skclustsig.ustat._outliers import outlier_pvalue
+from skclustsig.ustat._outliers import find_far_row, outlier_pvalue
 from skclustsig.ustat._splitting import Splitter, Verdict
-from skclustsig.ustat._statistic import Labels
+from skclustsig.ustat._statistic import Labels, Matrix
 
 
 def _partition_all_rows(
@@ -74,7 +74,9 @@ class UClust3(BaseUClust):
     Of the significant partitions into three groups, one of which may be a single row,
     it returns the one with the largest B_n, and one cluster if there is none. Two real
     groups make a partition into three significant too, so ``summary()`` says which
-    pairs of groups are separate. See :ref:`ustat`.
+    pairs of groups are separate. If a pair is not, and one row is an outlier, that
+    row becomes the third group instead (not with ``null="asymptotic"``).
+    See :ref:`ustat`.
 
     Parameters
     ----------
@@ -125,26 +127,50 @@ class UClust3(BaseUClust):
                 centered = splitter.tester.centered(np.arange(n_rows))
                 labels = max(labels, alone, key=centered.bn)
         labels = in_order_of_appearance(labels)
-
-        self.pair_pvalues_ = np.full((3, 3), np.nan)
-        for a, b in combinations(range(3), 2):
-            groups = np.flatnonzero(labels == a), np.flatnonzero(labels == b)
-            pvalue = self._test_pair(splitter, groups, child_seed(seed, 3, a, b))
-            self.pair_pvalues_[a, b] = self.pair_pvalues_[b, a] = pvalue
+        self.pair_pvalues_ = self._test_pairs(splitter, labels, seed)
+        if not splitter.tester.asymptotic and np.bincount(labels).min() > 1:
+            labels = self._prefer_outlier(splitter, labels, seed)
         return labels
 
-    def _test_pair(
-        self,
-        splitter: Splitter,
-        groups: tuple[Labels, Labels],
-        seed: np.random.SeedSequence,
-    ) -> float:
-        """Search the pair's rows afresh: utest passes any groups that were sought."""
-        small, large = sorted(groups, key=len)
-        if len(small) == 1:
-            return outlier_pvalue(splitter.tester.squared, small[0], large)
-        rows = np.union1d(small, large)
-        return splitter.judge(rows, 2, self.alpha, self.n_resamples, seed).result.pvalue
+    def _prefer_outlier(
+        self, splitter: Splitter, labels: Labels, seed: np.random.SeedSequence
+    ) -> Labels:
+        """Trade a split of noise for a real outlier, whose B_n is often the smaller."""
+        pvalues = np.nan_to_num(self.pair_pvalues_)
+        a, b = np.unravel_index(pvalues.argmax(), pvalues.shape)
+        if pvalues[a, b] <= self.alpha:
+            return labels
+        merged = np.where(labels == b, a, labels)
+        for group in np.unique(merged):
+            rows = np.flatnonzero(merged == group)
+            row = find_far_row(splitter.tester.squared, rows, self.alpha)
+            if row is not None:
+                merged[row] = b
+                labels = in_order_of_appearance(merged)
+                self.pair_pvalues_ = self._test_pairs(splitter, labels, seed)
+                break
+        return labels
+
+    def _test_pairs(
+        self, splitter: Splitter, labels: Labels, seed: np.random.SeedSequence
+    ) -> Matrix:
+        """Search each pair's rows afresh: utest passes any groups that were sought."""
+        pvalues = np.full((3, 3), np.nan)
+        for a, b in combinations(range(3), 2):
+            small, large = sorted(
+                (np.flatnonzero(labels == g) for g in (a, b)), key=len
+            )
+            if len(small) <= 2:  # So few rows look like the tail of a factor to B_n.
+                squared = splitter.tester.squared
+                pvalue = np.max([outlier_pvalue(squared, row, large) for row in small])
+            else:
+                rows, pair_seed = np.union1d(small, large), child_seed(seed, 3, a, b)
+                verdict = splitter.judge(
+                    rows, 2, self.alpha, self.n_resamples, pair_seed
+                )
+                pvalue = verdict.result.pvalue
+            pvalues[a, b] = pvalues[b, a] = pvalue
+        return pvalues
 
     def _evidence(self) -> list[str]:
         lines, n_separate = [], 0

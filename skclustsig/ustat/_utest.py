@@ -61,14 +61,14 @@ def _prepare(
         )
     if np.sum(sizes == 1) > 1:
         raise ValueError(
-            f"At most one group may be a single point; the groups have {sizes.tolist()} "
-            "rows. Merge or drop the others."
+            f"At most one group may be a single point; the sizes are {sizes.tolist()}. "
+            "Merge or drop the others."
         )
     return CenteredDistances(distance_matrix(X, metric)), codes
 
 
 def bn_statistic(X: Any, labels: ArrayLike, *, metric: Any = "sqeuclidean") -> float:
-    """Return B_n: how far distances between groups exceed those within them.
+    """Return B_n: how far distances between groups exceed those within.
 
     Its mean is 0 when all rows come from one distribution, and positive otherwise.
 
