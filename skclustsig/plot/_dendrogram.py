@@ -137,7 +137,11 @@ class DendrogramDisplay:
         top = heights[-1] or 1.0
         cut = 1.08 * top if k == 1 else heights[-k : len(heights) - k + 2].mean()
         ax.axhline(cut, color=VERMILION, ls="--", lw=1, label=f"chosen k = {k}")
-        ax.set(xlim=(-1, n), ylim=(0, 1.2 * top), ylabel="Ward distance")
+        ax.set(
+            xlim=(-0.04 * n - 0.5, 1.04 * n - 0.5),
+            ylim=(0, 1.2 * top),
+            ylabel="Ward distance",
+        )
         ax.set_xlabel("Rows")
         if leaf_labels is None and n > _MAX_LEAF_LABELS:
             ax.set_xticks([])

@@ -96,6 +96,11 @@ def distance_matrix(X: Any, metric: Any) -> Matrix:
     """Return the dissimilarities of all pairs: symmetric, with a zero diagonal."""
     if metric == "precomputed":
         check_pairwise(X)
+        if X.diagonal().max() > 1e-3 * X.max():
+            raise ValueError(
+                "A precomputed distance matrix must have zeros on its diagonal; X has "
+                f"up to {X.diagonal().max():g}. For similarities, pass X.max() - X."
+            )
     D = dissimilarities(X, X, metric)
     if callable(metric):
         check_pairwise(D)

@@ -162,7 +162,9 @@ class UClust3(BaseUClust):
             )
             if len(small) <= 2:  # So few rows look like the tail of a factor to B_n.
                 squared = splitter.tester.squared
-                pvalue = np.max([outlier_pvalue(squared, row, large) for row in small])
+                pvalue = np.max(
+                    [outlier_pvalue(squared, row, large) for row in small.tolist()]
+                )
             else:
                 rows, pair_seed = np.union1d(small, large), child_seed(seed, 3, a, b)
                 verdict = splitter.judge(

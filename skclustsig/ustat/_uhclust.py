@@ -58,7 +58,7 @@ def _to_linkage(nodes: list[_Node], squared: Matrix) -> tuple[Matrix, Matrix, Ma
         left, right = node.children
         parts = [index[id(left)], index[id(right)]]
         below = max([floor, *(merges[part - n][2] for part in parts if part >= n)])
-        height = max(_ward_height(squared, left.rows, right.rows), 1.01 * below)
+        height = max(_ward_height(squared, left.rows, right.rows), 1.08 * below)
         merges.append([*parts, height, len(node.rows)])
         index[id(node)] = n + len(merges) - 1
 

@@ -262,6 +262,8 @@ def test_bad_data(blobs):
         UHClust().fit(np.zeros((2001, 2)))
     with pytest.raises(TypeError, match="TruncatedSVD"):
         UClust(metric="correlation").fit(sparse.csr_array(X))
+    with pytest.raises(ValueError, match="For similarities"):
+        UClust(metric="precomputed").fit(np.exp(-pairwise_distances(X)))
     X[4] = 1
     with pytest.raises(ValueError, match="row 4"):
         UClust(metric="correlation").fit(X)
