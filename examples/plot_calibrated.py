@@ -1,7 +1,7 @@
 """
-=============================================
-Is a silhouette of 0.5 evidence of clusters?
-=============================================
+==========================================
+Is a high silhouette evidence of clusters?
+==========================================
 
 A validity index alone cannot say: data without clusters can score well too.
 :class:`~skclustsig.CalibratedValiditySelector` compares the index with its values on

@@ -336,5 +336,6 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
             Lower is better, as in scikit-learn.
         """
         log_densities = self.score_samples(X)
-        size = n_parameters(*self._mixture.means.shape, self.covariance_type_)
+        k, n_features = self._mixture.means.shape
+        size = n_parameters(k, n_features, self.covariance_type_)
         return float(size * math.log(len(log_densities)) - 2 * log_densities.sum())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from skclustsig._limits import MAX_RESAMPLES
 from skclustsig._validation import check_choice, check_int
-from skclustsig.cluster._assign import ASSIGNMENT_RULES, PAIRWISE_METRICS
+from skclustsig.cluster._assign import ASSIGNMENT_RULES, PAIRWISE_METRICS, takes_tables
 from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._holdout import check_resamplable
 from skclustsig.cluster._path import ClusterPath
@@ -118,8 +118,7 @@ def check_index(index: Any, params: Any, clusterer: Clusterer, metric: Any) -> N
             "index='prediction_strength'."
         )
     elif index in ("calinski_harabasz", "gap") and (
-        clusterer.metric in PAIRWISE_METRICS
-        or getattr(clusterer.metric, "takes_tables", False)
+        clusterer.metric in PAIRWISE_METRICS or takes_tables(clusterer.metric)
     ):
         raise ValueError(
             f"index={index!r} needs coordinates, and the clusterer works on distances. "

@@ -76,7 +76,7 @@ class ValidityDisplay:
     def from_estimator(
         cls, estimator: CalibratedValiditySelector, *, ax: Any = None
     ) -> Self:
-        """Plot a fitted selector, against the null that was hardest to beat.
+        """Plot a fitted selector.
 
         Parameters
         ----------
@@ -96,6 +96,7 @@ class ValidityDisplay:
                 f"{type(estimator).__name__}."
             )
         check_is_fitted(estimator)
+        names = np.unique(estimator.null_names_)
         return cls(
             k_values=estimator.k_values_,
             scores=estimator.scores_,
@@ -103,7 +104,7 @@ class ValidityDisplay:
             n_clusters=estimator.n_clusters_,
             pvalue=estimator.pvalue_,
             index_name=index_title(estimator.index),
-            null_name=estimator.null_name_,
+            null_name=str(names[0]) if len(names) == 1 else "hardest null at each k",
         ).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:

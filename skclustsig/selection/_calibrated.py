@@ -116,14 +116,17 @@ class CalibratedValiditySelector(BaseKSelector):
         A clone of ``estimator``, fitted to all rows with ``n_clusters_``.
     pvalue_ : float
         The p-value of "X has no clusters": the largest over the nulls tested.
-    null_name_ : str
-        The null that was hardest to beat. The arrays below refer to it.
+    pvalue_by_null_ : dict
+        The p-value under each null; after an early stop, only the unbeaten one's.
     k_values_ : ndarray of shape (n_k,)
         The candidates. Only "bic" and "gap" have a value for k = 1, and keep it.
     scores_ : ndarray of shape (n_k,)
         The index of X.
     null_scores_ : ndarray of shape (n_draws, n_k)
-        The index of each data set drawn.
+        The index of each data set drawn. With several nulls, each k is compared with
+        the one that is hardest to beat at that k ("gap" keeps to one for all k).
+    null_names_ : ndarray of shape (n_k,)
+        The null behind each column of ``null_scores_``.
     calibrated_scores_ : ndarray of shape (n_k,)
         How many standard deviations ``scores_`` lies above the mean of the draws. For
         "gap", both are first taken relative to their value at k = 1.
@@ -161,6 +164,8 @@ class CalibratedValiditySelector(BaseKSelector):
     >>> selector.n_clusters_, selector.pvalue_
     (4, 0.01)
     """
+
+    gap_k_: int
 
     _takes_pairwise = True  # With a null of the user's own.
 
@@ -266,7 +271,8 @@ class CalibratedValiditySelector(BaseKSelector):
         return X if self._to_distances is None else self._to_distances.transform(X)
 
     def _select(self, study: Study, resampler: Resampler) -> int:
-        vars(self).pop("gap_k_", None)
+        if "gap_k_" in vars(self):  # From an earlier fit.
+            del self.gap_k_
         if study.k_values[-1] == 1:
             return self._record_no_test()
         if is_auto(self.null) and isinstance(self.index, str) and self.metric is None:
@@ -292,9 +298,7 @@ class CalibratedValiditySelector(BaseKSelector):
         n_draws = self._n_draws(len(above_one))
         by_null = NullDraws(study, index, test, resampler, n_draws, stops).run(nulls)
 
-        self._null_names = list(by_null)
-        self.null_name_ = min(by_null, key=lambda name: test.margin(by_null[name]))
-        self._record(test, by_null[self.null_name_], study.k_values)
+        self._record(test, by_null, study.k_values)
         return self.best_k_ if self.pvalue_ <= self.alpha else 1
 
     def _n_draws(self, n_tests: int) -> int:
@@ -313,9 +317,12 @@ class CalibratedValiditySelector(BaseKSelector):
             )
         return int(self.n_resamples)
 
-    def _record(self, test: CalibrationTest, null_scores: Scores, asked: Any) -> None:
-        calibrated = test.calibrated(null_scores)
-        self.pvalue_ = test.pvalue(null_scores)
+    def _record(
+        self, test: CalibrationTest, by_null: dict[str, Scores], asked: Any
+    ) -> None:
+        self.pvalue_by_null_ = {name: test.pvalue(by_null[name]) for name in by_null}
+        self.pvalue_ = max(self.pvalue_by_null_.values())
+        names, null_scores = test.hardest_by_k(by_null)
         self.best_k_ = test.best_k(null_scores)
         mean, spread = mean_and_spread(null_scores)
         columns = {
@@ -323,10 +330,11 @@ class CalibratedValiditySelector(BaseKSelector):
             "score": test.scores,
             "null_mean": mean,
             "null_std": spread,
-            "calibrated_score": calibrated,
+            "calibrated_score": test.calibrated(null_scores),
             "pvalue": test.pvalues(null_scores),
         }
         shown = np.isin(test.k_values, asked)
+        self.null_names_ = np.array(names)[shown]
         self.null_scores_ = null_scores[:, shown]
         self._set_results({name: values[shown] for name, values in columns.items()})
         if self.index == "gap":
@@ -337,8 +345,8 @@ class CalibratedValiditySelector(BaseKSelector):
 
     def _record_no_test(self) -> int:
         """Set the attributes for data that allows no k above 1."""
-        self.pvalue_, self.best_k_, self.null_name_ = 1.0, 1, "none"
-        self.null_scores_ = np.empty((0, 1))
+        self.pvalue_, self.best_k_, self.pvalue_by_null_ = 1.0, 1, {}
+        self.null_names_, self.null_scores_ = np.array(["none"]), np.empty((0, 1))
         names = ["score", "null_mean", "null_std", "calibrated_score"]
         unknown = {name: np.array([np.nan]) for name in names}
         if self.index == "gap":
@@ -358,18 +366,20 @@ class CalibratedValiditySelector(BaseKSelector):
             return ["No k above 1 could be compared."]
         is_rejected, n_draws = self.n_clusters_ > 1, len(self.null_scores_)
         at = self.k_values_.tolist().index(self.best_k_)
+        nulls = "each of the nulls " if len(self.pvalue_by_null_) > 1 else "the null "
+        nulls += ", ".join(map(repr, self.pvalue_by_null_))
         lines = [
             f"One cluster is {'rejected' if is_rejected else 'not rejected'}: p = "
             f"{self.pvalue_:.3g} (alpha = {self.alpha}; {n_draws} data sets drawn from "
-            f"the null {self.null_name_!r}).",
+            f"{nulls}).",
             f"Beside those, the {index_title(self.index)} is best at k = "
             f"{self.best_k_}: {self.scores_[at]:.4g}, against "
             f"{self.results_['null_mean'][at]:.4g} without clusters (calibrated score "
             f"{self.calibrated_scores_[at]:.1f}).",
         ]
-        if len(self._null_names) > 1:
-            names = ", ".join(self._null_names)
-            lines.append(f"That null is the hardest to beat of: {names}.")
+        raw_best = self.k_values_[np.nanargmax(self.scores_)]
+        if is_rejected and self.index == "silhouette" and raw_best != self.best_k_:
+            lines.append(f"Without calibration it is largest at k = {raw_best}.")
         if hasattr(self, "gap_k_"):
             lines.append(f"The gap's one-standard-error rule gives k = {self.gap_k_}.")
         return lines

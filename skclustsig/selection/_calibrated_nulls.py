@@ -12,6 +12,7 @@ from skclustsig._resampling import Resampler
 from skclustsig._validation import check_data
 from skclustsig.metrics._validity import ValidityIndex
 from skclustsig.nulls._base import NullModel
+from skclustsig.nulls._copula import CopulaNull
 from skclustsig.nulls._gaussian import GaussianNull
 from skclustsig.nulls._heavy_tailed import HeavyTailedNull
 from skclustsig.nulls._named import (
@@ -66,8 +67,6 @@ def choose_nulls(null: Any, X: Any) -> dict[str, NullModel]:
     if len(named) == len(items):
         return chosen
     if _is_mixed(X):
-        from skclustsig.nulls import CopulaNull
-
         return {"copula": CopulaNull(), **chosen}
     return {**{name: OutliersHeld(_NAMED[name]()) for name in _AUTO}, **chosen}
 

@@ -67,9 +67,11 @@ def pvalues_by_k(scores: Scores, null_scores: Scores, aggregate: str) -> Scores:
 
 def aggregate_pvalue(scores: Scores, null_scores: Scores, aggregate: str) -> float:
     """Return the p-value of "no clusters", over all k."""
+    scored = ~np.isnan(scores)
+    scores, null_scores = scores[scored], null_scores[:, scored]
     if aggregate == "bonferroni":
         pvalues = monte_carlo_pvalue(scores, null_scores)
-        adjusted = float(np.nanmin(pvalues) * np.sum(~np.isnan(pvalues)))
+        adjusted = float(pvalues.min() * len(pvalues))
         return min(round(adjusted, 14), 1.0)  # Rounding must not lift it over alpha.
     if aggregate == "gaussian":
         # The k are correlated, so the spread of their mean is taken from the draws.
@@ -121,6 +123,18 @@ class CalibrationTest:
         """Return a key that puts the null that is hardest to beat first."""
         calibrated = calibrate(*self._above_one(null_scores))
         return -self.pvalue(null_scores), np.fmax.reduce(calibrated)
+
+    def hardest_by_k(self, by_null: dict[str, Scores]) -> tuple[list[str], Scores]:
+        """Return, for each k, the null that calibrates it lowest, and its scores."""
+        names = sorted(by_null, key=lambda name: self.margin(by_null[name]))
+        if self.from_one:  # Gains over k = 1 need all columns from the same draws.
+            names = names[:1]
+        n_draws = min(len(by_null[name]) for name in names)
+        stacked = np.array([by_null[name][:n_draws] for name in names])
+        calibrated = [self.calibrated(null_scores) for null_scores in stacked]
+        lowest = np.nan_to_num(calibrated, nan=np.inf).argmin(axis=0)
+        columns = stacked[lowest, :, np.arange(len(lowest))]
+        return [names[i] for i in lowest], columns.T
 
     def is_hopeless(self, null_scores: Scores) -> bool:
         """Tell whether more draws would all but surely leave p above alpha."""

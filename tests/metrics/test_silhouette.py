@@ -1,0 +1,80 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.metrics import silhouette_score
+
+from skclustsig.cluster import KMedoids, _assign
+from skclustsig.metrics import _silhouette, gower_distances
+from skclustsig.metrics._silhouette import silhouette_path
+
+
+@pytest.fixture
+def partitions():
+    rng = np.random.default_rng(0)
+    partitions = np.array([rng.integers(-1, k, 75) for k in (1, 2, 6, 40)])
+    partitions[1, 0] = 99  # A cluster of one row, and a gap among the labels.
+    return partitions
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(_assign, "_BLOCK_CELLS", 3_000)
+    monkeypatch.setattr(_silhouette, "_KERNEL_PAIRS", 3_000)
+
+
+@pytest.mark.parametrize("n_features", [1, 5, 70])
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "seuclidean"])
+def test_agrees_with_scikit_learn(partitions, n_features, metric):
+    X = np.random.default_rng(1).normal(size=(75, n_features))
+    expected = [silhouette_score(X, labels, metric=metric) for labels in partitions]
+    assert_allclose(silhouette_path(X, partitions, metric), expected, atol=1e-10)
+
+
+def test_sparse_precomputed_and_rescaled_data_agree(ruspini, partitions):
+    expected = silhouette_path(ruspini, partitions)
+    for X, metric in [
+        (sparse.csr_array(ruspini), "euclidean"),
+        (cdist(ruspini, ruspini), "precomputed"),
+        (ruspini * 1e-12, "euclidean"),
+        (ruspini + 1e9, "euclidean"),
+    ]:
+        assert_allclose(silhouette_path(X, partitions, metric), expected, atol=1e-9)
+
+
+def test_scales_of_a_table_metric_do_not_change_between_blocks(ruspini, partitions):
+    whole = silhouette_path(gower_distances(ruspini), partitions, "precomputed")
+    assert_allclose(silhouette_path(ruspini, partitions, gower_distances), whole)
+
+
+def test_values_of_r_on_ruspini(ruspini):
+    labels = [KMedoids(k, random_state=0).fit_predict(ruspini) for k in (2, 3, 4)]
+    expected = [0.5827264208, 0.6327047140, 0.7376569909]
+    assert_allclose(silhouette_path(ruspini, np.array(labels)), expected, atol=1e-9)
+
+
+def test_one_cluster_and_equal_rows_score_zero(ruspini, partitions):
+    assert silhouette_path(ruspini, np.zeros((1, 75), dtype=int)) == 0
+    assert not silhouette_path(np.ones((75, 2)), partitions).any()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan"])
+def test_memory_is_far_below_a_matrix_of_all_pairs(metric):
+    X = np.random.default_rng(0).normal(size=(1_000, 2))
+    tracemalloc.start()
+    silhouette_path(X, (X.T > 0).astype(int), metric)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * len(X) ** 2 / 10
+
+
+def test_refuses_what_the_kernel_cannot_take(ruspini, partitions):
+    with pytest.raises(ValueError, match="a label for each of X's 74 rows"):
+        silhouette_path(ruspini[1:], partitions)
+    with pytest.raises(ValueError, match="a distance to each of the 75 rows"):
+        silhouette_path(ruspini, partitions, "precomputed")
+    with pytest.raises(ValueError, match="gave NaN or infinity"):
+        silhouette_path(np.full((75, 75), np.nan), partitions, "precomputed")
