@@ -28,8 +28,8 @@ from skclustsig.cluster._inspect import (
 from skclustsig.cluster._kmeans import kmeans_path
 from skclustsig.cluster._path import ClusterPath, as_features
 
-# Starts of the default k-means, for the data and for its replicates alike.
-_DEFAULT_N_INIT = 5
+# Five starts, for the data and for its replicates alike. Only ever cloned.
+_DEFAULT_KMEANS = KMeans(n_init=5)
 
 _COPY = ("copy", "copy_x", "copy_X")
 
@@ -85,7 +85,7 @@ class Clusterer:
 
     def __init__(self, estimator: Any = None, k_param: str = "auto") -> None:
         if estimator is None:
-            estimator = KMeans(n_init=_DEFAULT_N_INIT)
+            estimator = _DEFAULT_KMEANS
         check_clusterer(estimator)
         self.estimator = estimator
         self.k_param = find_k_param(estimator, k_param)

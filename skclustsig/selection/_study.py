@@ -133,6 +133,7 @@ class Study:
     root_seed: np.random.SeedSequence
     n_components: int | None = None
     dropped_ss: float = 0.0
+    _lender: "Study | None" = None
     _final: dict[int, FittedClusterer] = field(default_factory=dict)
 
     @cached_property
@@ -148,12 +149,21 @@ class Study:
     @cached_property
     def observed(self) -> ClusterPath:
         """The clusterings of ``X`` for k = 1 and for every candidate."""
+        if self._lender is not None:
+            return self._lender.observed
         k_values = np.union1d([1], self.k_values)
         return self.clusterer.fit_path(self.X, k_values, self._clustering_rng())
 
     def seed(self, *key: int) -> np.random.SeedSequence:
         """Return the seed of the draws that ``key`` names."""
         return child_seed(self.root_seed, _DRAWS, *key)
+
+    def reuse(self, other: "Study") -> None:
+        """Take the clusterings of a study with the same sample, estimator and seed."""
+        if np.array_equal(*(np.union1d([1], s.k_values) for s in (self, other))):
+            self._lender = other
+            if self.full.shape == other.full.shape:
+                self._final = other._final
 
     def leading_components(self) -> "Study":
         """Return the study on which to test plain k-means; itself for other clusterers.
@@ -190,6 +200,7 @@ class Study:
             columns=column_names(X),
             n_components=n_components,
             dropped_ss=dropped_ss,
+            _lender=None,
             _final={},
         )
 

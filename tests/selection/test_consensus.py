@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.datasets import make_blobs
+
+from skclustsig import (
+    BootstrapKSelector,
+    CalibratedValiditySelector,
+    ConsensusKSelector,
+    JumpKSelector,
+    StabilityKSelector,
+)
+from skclustsig.cluster._clusterer import Clusterer
+from skclustsig.plot import ConsensusDisplay
+
+
+def quick(**params):
+    defaults = {"k_values": 7, "n_resamples": 39, "random_state": 0}
+    return ConsensusKSelector(**defaults | params)
+
+
+@pytest.mark.parametrize(("name", "k"), [("ruspini", 4), ("wine", 3), ("faithful", 2)])
+def test_known_answers_with_defaults(name, k, request):
+    selector = ConsensusKSelector(random_state=0).fit(request.getfixturevalue(name))
+    assert selector.n_clusters_ == k
+    assert k in selector.plausible_k_
+
+
+def test_stops_at_the_test_when_there_are_no_clusters():
+    selector = quick().fit(np.random.default_rng(0).normal(size=(200, 3)))
+    assert selector.votes_ == {"bootstrap": 1}
+    assert selector.plausible_k_.tolist() == [1]
+    assert selector.summary().startswith("No evidence of clusters")
+
+
+@pytest.mark.parametrize("max_samples", [None, 100])
+@pytest.mark.parametrize("seed", range(3))
+def test_its_test_is_a_default_bootstrap_selector(seed, max_samples, iris):
+    # The calibration and power benchmarks rest on this.
+    X = np.random.default_rng(seed).uniform(size=(150, 2)) if seed else iris
+    settings = {"random_state": seed, "max_samples": max_samples}
+    alone = BootstrapKSelector(**settings).fit(X)
+    consensus = ConsensusKSelector(**settings).fit(X)
+    assert consensus.pvalue_ == alone.pvalue_
+    assert consensus.votes_["bootstrap"] == alone.n_clusters_
+
+
+def test_a_stable_coarse_split_does_not_hide_the_fine_one():
+    centers = [[0, 0], [0, 5], [40, 0], [40, 5]]
+    X = make_blobs(400, centers=centers, random_state=0)[0]
+    selector = quick(selectors=[BootstrapKSelector(), StabilityKSelector(rule="min")])
+    selector.fit(X)
+    assert selector.votes_ == {"bootstrap": 4, "stability": 2}
+    assert selector.n_clusters_ == 4
+    assert "The methods differ (bootstrap 4, stability 2)" in selector.summary()
+
+
+def test_the_data_is_clustered_once_for_all(ruspini, monkeypatch):
+    calls, fit_path = [], Clusterer.fit_path
+
+    def spy(self, X, *args, **kwargs):
+        calls.append(np.array_equal(X, ruspini))
+        return fit_path(self, X, *args, **kwargs)
+
+    monkeypatch.setattr(Clusterer, "fit_path", spy)
+    assert "Every method chooses 4" in quick().fit(ruspini).summary()
+    assert sum(calls) == 1
+
+
+def test_own_selectors_keep_their_estimator_and_stay_unfitted(ruspini):
+    ward = StabilityKSelector(AgglomerativeClustering(), n_resamples=10)
+    calibrated = CalibratedValiditySelector(n_resamples=19)
+    selector = quick(selectors=[("ward", ward), calibrated]).fit(ruspini)
+    assert selector.votes_ == {"calibrated": 4, "ward": 4}
+    assert selector.pvalue_ == selector.selectors_["calibrated"].pvalue_
+    assert isinstance(
+        selector.selectors_["ward"].best_estimator_, AgglomerativeClustering
+    )
+    assert isinstance(selector.best_estimator_, KMeans)
+    assert not hasattr(ward, "labels_")
+
+
+@pytest.mark.parametrize(
+    ("selectors", "error", "message"),
+    [
+        ([KMeans()], TypeError, "list of instances"),
+        (BootstrapKSelector(), TypeError, "list of instances"),
+        ([], ValueError, "needs one that tests"),
+        ([StabilityKSelector(), JumpKSelector(null=None)], ValueError, "needs one"),
+        ([BootstrapKSelector(), JumpKSelector(rule="jmp")], ValueError, "rule must"),
+    ],
+)
+def test_bad_selectors(selectors, error, message, ruspini):
+    with pytest.raises(error, match=message):
+        quick(selectors=selectors).fit(ruspini)
+
+
+def test_display_stacks_the_supports_to_their_mean(ruspini):
+    selector = quick().fit(ruspini)
+    display = ConsensusDisplay.from_estimator(selector)
+    tops = [bar.get_y() + bar.get_height() for bar in display.bars_["jump"]]
+    assert tops == pytest.approx(selector.results_["support"])
+    (mark,) = (text for text in display.ax_.texts if text.get_text() == "chosen")
+    assert_array_equal(selector.k_values_[mark.get_position()[0]], 4)

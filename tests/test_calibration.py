@@ -1,0 +1,28 @@
+"""A small slice of benchmarks/calibration.py."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+from sklearn.base import clone
+
+from skclustsig import CalibratedValiditySelector, ConsensusKSelector
+
+shapes = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "_shapes.py"))
+
+
+@pytest.mark.filterwarnings("ignore:The chosen k")
+@pytest.mark.parametrize("shape", shapes["SHAPES"])
+@pytest.mark.parametrize(
+    "selector", [ConsensusKSelector(), CalibratedValiditySelector()], ids=repr
+)
+def test_one_cluster_is_rarely_split(selector, shape):
+    pvalues = [
+        clone(selector)
+        .set_params(n_resamples=39, random_state=seed)
+        .fit(shapes["draw_shape"](shape, 80, seed))
+        .pvalue_
+        for seed in range(20)
+    ]
+    # Six of 20 happen 3 times in 10,000 at a rate of 0.05, and mostly at 0.35.
+    assert sum(pvalue <= 0.05 for pvalue in pvalues) <= 5
