@@ -42,7 +42,8 @@ def test_its_test_is_a_default_bootstrap_selector(seed, max_samples, iris):
     settings = {"random_state": seed, "max_samples": max_samples}
     alone = BootstrapKSelector(**settings).fit(X)
     consensus = ConsensusKSelector(**settings).fit(X)
-    assert consensus.pvalue_ == alone.pvalue_
+    # Above alpha they may differ: the consensus skips the remaining nulls.
+    assert min(consensus.pvalue_, 0.051) == min(alone.pvalue_, 0.051)
     assert consensus.votes_["bootstrap"] == alone.n_clusters_
 
 

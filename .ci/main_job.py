@@ -1,0 +1,15 @@
+"""Run the main job on an installed skclustsig that has no optional dependency."""
+
+from importlib.util import find_spec
+
+from sklearn.datasets import load_iris
+
+import skclustsig
+
+assert "site-packages" in skclustsig.__file__, "This is the checkout, not an install."
+assert not any(map(find_spec, ["matplotlib", "pandas", "tqdm"]))
+
+for selector in skclustsig.BootstrapKSelector(), skclustsig.ConsensusKSelector():
+    selector.set_params(random_state=0).fit(load_iris().data)
+    print(selector.summary())
+    assert selector.n_clusters_ > 1 and selector.pvalue_ <= 0.05
