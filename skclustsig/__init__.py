@@ -3,6 +3,7 @@
 from skclustsig.selection import (
     BootstrapKSelector,
     CalibratedValiditySelector,
+    ConsensusKSelector,
     JumpKSelector,
     StabilityKSelector,
     StabilitySearch,
@@ -14,6 +15,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BootstrapKSelector",
     "CalibratedValiditySelector",
+    "ConsensusKSelector",
     "JumpKSelector",
     "StabilityKSelector",
     "StabilitySearch",

@@ -1,6 +1,7 @@
 """Displays of the evidence. They need matplotlib."""
 
 from skclustsig.plot._andrews import AndrewsCurvesDisplay
+from skclustsig.plot._consensus import ConsensusDisplay
 from skclustsig.plot._dendrogram import DendrogramDisplay
 from skclustsig.plot._instability import InstabilityDisplay
 from skclustsig.plot._jump import JumpDisplay
@@ -9,6 +10,7 @@ from skclustsig.plot._validity import ValidityDisplay
 
 __all__ = [
     "AndrewsCurvesDisplay",
+    "ConsensusDisplay",
     "DendrogramDisplay",
     "InstabilityDisplay",
     "JumpDisplay",

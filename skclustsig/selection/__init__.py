@@ -3,6 +3,7 @@
 from skclustsig.selection._bootstrap import BootstrapKSelector
 from skclustsig.selection._calibrated import CalibratedValiditySelector
 from skclustsig.selection._compare_models import compare_models
+from skclustsig.selection._consensus import ConsensusKSelector
 from skclustsig.selection._jump import JumpKSelector
 from skclustsig.selection._split_test import split_test
 from skclustsig.selection._stability import StabilityKSelector
@@ -11,6 +12,7 @@ from skclustsig.selection._stability_search import StabilitySearch
 __all__ = [
     "BootstrapKSelector",
     "CalibratedValiditySelector",
+    "ConsensusKSelector",
     "JumpKSelector",
     "StabilityKSelector",
     "StabilitySearch",
