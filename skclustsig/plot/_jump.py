@@ -152,5 +152,7 @@ class JumpDisplay:
             )
         if not np.isnan(self.pvalue):
             self.ax_.set_title(f"One cluster: p = {self.pvalue:.2g}", fontsize="medium")
-        self.ax_.legend()
+        bottom, top = self.ax_.get_ylim()
+        self.ax_.set_ylim(top=top + 0.2 * (top - bottom))  # Room for the legend.
+        self.ax_.legend(loc="upper left", fontsize="small")
         return self

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from skclustsig._frames import take_rows
+from skclustsig._frames import count_distinct_rows, take_rows
 from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._geometry import Labels
 from skclustsig.cluster._holdout import (
@@ -23,7 +23,7 @@ Floats = NDArray[np.float64]
 # Above this, two clusterings have an adjusted Rand index under 0.8.
 UNSTABLE = 0.2
 
-# A resample with too few distinct rows for the largest k is drawn again, so often.
+# A resample that is too small for the largest k, or all one value, is drawn again.
 _MAX_REDRAWS = 20
 
 # A candidate scored on a smaller share of the draws is not judged by the lucky rest.
@@ -31,12 +31,13 @@ _MIN_SCORED_SHARE = 0.5
 
 
 def bootstrap_rows(
-    population: Labels, size: int, min_distinct: int, rng: np.random.Generator
+    X: Any, population: Labels, size: int, min_distinct: int, rng: np.random.Generator
 ) -> Labels:
     """Draw, in order, ``size`` rows with replacement, enough of them distinct."""
     for _ in range(_MAX_REDRAWS):
         rows = np.sort(population[rng.integers(len(population), size=size)])
-        if np.count_nonzero(np.diff(rows)) + 1 >= min_distinct:
+        is_enough = np.count_nonzero(np.diff(rows)) + 1 >= min_distinct
+        if is_enough and count_distinct_rows(take_rows(X, rows), 2) == 2:
             break
     return rows
 
@@ -97,7 +98,9 @@ class InstabilityDraws:
     ) -> Floats:
         """Estimate the instability with a bootstrap sample in the place of the data."""
         n_rows = self.X.shape[0]
-        population = bootstrap_rows(np.arange(n_rows), n_rows, self.k_values[-1], rng)
+        population = bootstrap_rows(
+            self.X, np.arange(n_rows), n_rows, self.k_values[-1], rng
+        )
         pairs = [
             self._split_pair(population, rng)
             if splits
@@ -133,7 +136,7 @@ class InstabilityDraws:
     ) -> Clustered:
         if not is_graph_spectral(self.clusterer):
             n_rows = round(size * len(population))
-            rows = bootstrap_rows(population, n_rows, self.k_values[-1], rng)
+            rows = bootstrap_rows(self.X, population, n_rows, self.k_values[-1], rng)
             return self._cluster(rows, rng)
         # The Bayesian bootstrap: gamma weights have the counts' mean and variance.
         rows, copies = np.unique(population, return_counts=True)

@@ -44,14 +44,9 @@ def _resampled_distortions(
     X: Any, clusterer: Clusterer, k_values: Ints, drops_copies: bool, rng: Any
 ) -> Floats:
     n_rows = X.shape[0]
-    rows = bootstrap_rows(np.arange(n_rows), n_rows, k_values[-1], rng)
+    rows = bootstrap_rows(X, np.arange(n_rows), n_rows, k_values[-1], rng)
     resample = take_rows(X, np.unique(rows) if drops_copies else rows)
-    path = clusterer.fit_path(resample, k_values, rng)
-    distortions = _distortions(path)
-    # Too few clusters are right if they leave no distortion: the resample lost a value.
-    if not (path.complete | (distortions <= 1e-12 * distortions[0])).all():
-        raise ValueError("The clusterer returned fewer clusters than asked for.")
-    return distortions
+    return _distortions(clusterer.fit_path(resample, k_values, rng))
 
 
 class JumpKSelector(BaseKSelector):
@@ -235,6 +230,9 @@ class JumpKSelector(BaseKSelector):
             with_whitening(plain.estimator, self.covariance), plain.k_param
         )
 
+    def _takes_mixed(self, clusterer: Clusterer) -> bool:
+        return clusterer.has_steps  # A distortion needs numbers, whatever the metric.
+
     def _max_k(self, n_rows: int) -> int:
         # Past this most clusters are single rows, and the distortion just runs to 0.
         return n_rows // 2
@@ -254,6 +252,7 @@ class JumpKSelector(BaseKSelector):
         self.log_scale_ = float(peak) if abs(peak) > MAX_EXPONENT else 0.0
         transformed = transform(distortions, self.power_, self.log_scale_)
         self.distortions_ = distortions[first:]
+        self._short_k = curve_k[~observed.complete[is_judged]]
         self.jumps_ = jumps(curve_k, transformed)[first:]
 
         resampled = self._bootstrap(curve_k, study, resampler)
@@ -391,6 +390,11 @@ class JumpKSelector(BaseKSelector):
             caveats.append(
                 "null='bootstrap' often rejects on one lump that is elongated, skewed "
                 "or has an outlier. Confirm with null='auto'."
+            )
+        if self._short_k.size:
+            caveats.append(
+                f"At k = {describe_k_values(self._short_k)} the clusterer returned "
+                "fewer clusters than asked for; the distortion is that of those."
             )
         if self.rule == "broken_line":
             caveats.append("The broken-line rule cannot choose k = 1.")

@@ -21,6 +21,9 @@ from skclustsig.cluster._path import ClusterPath, as_features
 from skclustsig.metrics._partition_distance import pair_disagreement
 from skclustsig.selection._instability import Floats, bootstrap_rows
 
+# Unless these parameters are True, an estimator may write into its input.
+_COPY = ("copy", "copy_x")
+
 
 class Fit(NamedTuple):
     """A fitted estimator, what its last step saw, and the labels that it gave."""
@@ -40,11 +43,13 @@ class Fit(NamedTuple):
         return float(np.mean(self.labels < 0))
 
 
-def fit_rows(estimator: Any, X: Any, rows: Labels, rng: np.random.Generator) -> Fit:
-    """Fit a seeded clone to a copy of the rows, which it is free to overwrite."""
+def fit_candidate(estimator: Any, X: Any, rng: np.random.Generator) -> Fit:
+    """Fit a seeded clone to X, which is left as it was."""
     estimator = seeded_clone(estimator, rng)
     head, final = split_pipeline(estimator)
-    X = take_rows(X, rows, pairwise=is_pairwise(estimator))
+    params = estimator.get_params().items()
+    if any(name.lower().endswith(_COPY) and on is not True for name, on in params):
+        X = X.copy() if hasattr(X, "copy") else X
     Xt = X if head is None else head.fit_transform(X)
     return Fit(estimator, Xt, np.asarray(final.fit_predict(Xt)))
 
@@ -78,7 +83,8 @@ def _distance(
     labels = []
     for rows in resamples:
         rows = np.unique(rows) if counts_neighbors(estimator) else rows
-        fit = fit_rows(estimator, X, rows, rng)
+        resample = take_rows(X, rows, pairwise=is_pairwise(estimator))
+        fit = fit_candidate(estimator, resample, rng)
         if fit.n_clusters < 2:
             return 1.0  # Finding nothing twice is not agreement.
         labels.append(noise_as_singletons(_label_all_rows(fit, rows, X)))
@@ -93,7 +99,9 @@ def compare_candidates(
     All get the same pair, so that their differences are not due to the samples.
     """
     rows = np.arange(X.shape[0])
-    resamples = [bootstrap_rows(rows, len(rows), min_distinct, rng) for _ in range(2)]
+    resamples = [
+        bootstrap_rows(X, rows, len(rows), min_distinct, rng) for _ in range(2)
+    ]
     distances = np.full(len(candidates), np.nan)
     for i, candidate in enumerate(candidates):
         try:

@@ -46,7 +46,7 @@ from skclustsig.selection._instability import UNSTABLE, mean_and_error
 from skclustsig.selection._search_draws import (
     Fit,
     compare_candidates,
-    fit_rows,
+    fit_candidate,
     warn_of_failure,
 )
 from skclustsig.selection._study import sample_rows
@@ -270,7 +270,7 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
     def _fit_all(self, candidate: Any, X: Any, seed: np.random.SeedSequence) -> Fit:
         # One seed for the sample and the refit: on all rows, both give the same labels.
         rng = np.random.default_rng(child_seed(seed, _FITS))
-        return fit_rows(candidate, X, np.arange(X.shape[0]), rng)
+        return fit_candidate(candidate, X, rng)
 
     def _describe(
         self,
@@ -296,7 +296,8 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
                 warn_of_failure("on the data, and is left out", error)
         if len(errors) == len(grid):
             raise ValueError(
-                f"Every candidate failed. The first error: {errors[0]!r}"
+                f"Every candidate failed. {_unclean_columns(X)}The first error: "
+                f"{errors[0]!r}"
             ) from errors[0]
         columns: dict[str, Any] = {"params": grid}
         for name in sorted(set().union(*grid)):
@@ -473,3 +474,12 @@ def _as_column(values: list[Any]) -> NDArray[Any]:
     if all(isinstance(value, Real) for value in values):
         return np.array(values)
     return np.fromiter(values, dtype=object, count=len(values))
+
+
+def _unclean_columns(X: Any) -> str:
+    """Name the columns with text or gaps, which a Pipeline was trusted to handle."""
+    try:
+        check_data(X, accept_sparse=True)
+    except ValueError as error:
+        return f"{error} "
+    return ""

@@ -9,8 +9,9 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_blobs
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
-from sklearn.mixture import GaussianMixture
+from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -220,6 +221,15 @@ def test_other_clusterers(estimator):
 def test_bad_parameters(settings, message):
     with pytest.raises(ValueError, match=message):
         fit(**settings)
+
+
+def test_a_mixture_that_leaves_components_empty_is_reported():
+    with pytest.warns(ConvergenceWarning, match="fewer clusters"):
+        selector = fit(
+            X, BayesianGaussianMixture(), k_values=[3, 5], n_resamples=3, null=None
+        )
+    assert selector.n_clusters_ == 3
+    assert "At k = 5 the clusterer returned fewer" in selector.summary()
 
 
 def test_input_without_coordinates_is_refused():

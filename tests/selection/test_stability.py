@@ -211,6 +211,11 @@ def test_the_range_is_cut_with_one_warning(data, ks):
     assert "cannot choose k = 1" in selector.summary()
 
 
+def test_resamples_that_lose_the_only_other_values_are_no_failure():
+    data = np.vstack([np.zeros((98, 2)), [[5, 0], [5, 0]]])
+    assert fit(data, k_values=2, n_resamples=40).instability_ == [0]
+
+
 def test_a_shared_study_may_start_at_one():
     selector = StabilityKSelector(k_values=5, n_resamples=10, random_state=0)
     study = selector._prepare(X)
