@@ -52,7 +52,7 @@ def fit_powers(U: Floats) -> Floats:
 
 
 def find_origins(X: Floats) -> tuple[Floats, Floats]:
-    """Return, for each column, a point just past its short tail, and the skew's sign."""
+    """Return a point just past each column's short tail, and the sign of its skew."""
     centered = X - X.mean(axis=0)
     spread = centered.std(axis=0)
     sign = np.where(np.mean((centered / spread) ** 3, axis=0) < 0, -1.0, 1.0)
@@ -104,7 +104,7 @@ class BoxCoxNull(NumericNull):
     lambdas_ : ndarray of shape (n_clusters, n_features)
         The powers, from about 0 (the logarithm) to 3. They are 1 in a cluster of under
         10 rows, and where a cluster's column takes fewer than three values. A cluster
-        with collinear columns, or under 5 rows for each, gets them one column at a time.
+        with collinear columns, or under 5 rows for each, gets them one by one.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)

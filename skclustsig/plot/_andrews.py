@@ -1,5 +1,6 @@
 """Andrews curves: one curve for each row, coloured by its cluster."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from skclustsig.plot._style import GREY, PALETTE, get_axes, import_pyplot
 
 _LINE_STYLES = ("-", "--", ":", "-.")
 _MAX_LEGEND_ENTRIES = 16
+_LEGEND_COLUMNS = 4
 
 
 def andrews_basis(n_features: int, t: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -185,7 +187,7 @@ class AndrewsCurvesDisplay:
                 style = {
                     "color": PALETTE[color],
                     "linestyle": _LINE_STYLES[turn % len(_LINE_STYLES)],
-                    "label": str(name),
+                    "label": name if isinstance(name, str) else f"cluster {name}",
                 }
                 n_coloured += 1
             style = {"linewidth": 0.8, "alpha": 0.5, **style, **kwargs}
@@ -196,7 +198,11 @@ class AndrewsCurvesDisplay:
         ticks = [r"$-\pi$", r"$-\pi/2$", "0", r"$\pi/2$", r"$\pi$"]
         ax.set_xticks(np.linspace(-np.pi, np.pi, 5), ticks)
         if 1 < len(names) <= _MAX_LEGEND_ENTRIES:
-            legend = ax.legend(title="Cluster", ncols=1 + (len(names) > 5))
+            # The curves fill the axes from side to side, so make room above them.
+            low, high = ax.get_ylim()
+            n_rows = math.ceil(len(names) / _LEGEND_COLUMNS)
+            ax.set_ylim(low, high + 0.1 * n_rows * (high - low))
+            legend = ax.legend(loc="upper center", ncols=_LEGEND_COLUMNS, frameon=False)
             for handle in legend.legend_handles:
                 handle.set(alpha=1, linewidth=2)
         self.ax_, self.figure_ = ax, ax.figure

@@ -90,7 +90,9 @@ class ModelComparison:
             evidence.append(f"{name} ({size} parameters): {outcome}")
         caveats = []
         if np.isnan(self.row_pvalue[self.names.index(self.best)]):
-            caveats.append("The choice is the largest model. Add larger ones to test it.")
+            caveats.append(
+                "The choice is the largest model. Add larger ones to test it."
+            )
         verdict = f"The simplest model that no larger one beats is {self.best}."
         return format_summary(verdict, evidence, caveats)
 
@@ -177,7 +179,7 @@ def compare_models(
         gains nothing never wins; or the paper's drop in the within-cluster sum of
         squares, which gives a mixture no credit for the shape of its clusters.
     n_resamples : int, default=199
-        The number of data sets drawn from each model. All larger ones are fitted to each.
+        The data sets drawn from each model. All larger models are fitted to each.
     alpha : float, default=0.05
         The significance level at which a model is beaten.
     random_state : int, Generator, RandomState or None, default=None
@@ -200,7 +202,8 @@ def compare_models(
     >>> from sklearn.mixture import GaussianMixture
     >>> from skclustsig.selection import compare_models
     >>> models = {"ellipses": GaussianMixture(3), "balls": KMeans(3, n_init=5)}
-    >>> result = compare_models(load_iris().data, models, n_resamples=19, random_state=0)
+    >>> X = load_iris().data
+    >>> result = compare_models(X, models, n_resamples=19, random_state=0)
     >>> result.names, result.n_parameters.tolist(), result.best
     (['balls', 'ellipses'], [12, 44], 'ellipses')
     """
@@ -230,7 +233,7 @@ def compare_models(
         )
         gains = np.where(sizes > sizes[:, None], scores - scores[:, None], np.nan)
         null = np.full((n_resamples, *gains.shape), np.nan)
-        for i in np.flatnonzero(sizes < sizes[-1]):
+        for i in range(np.count_nonzero(sizes < sizes[-1])):
             model, first = models[i], np.searchsorted(sizes, sizes[i], side="right")
             fitted = ShapeNull(model.shape).fit(X, labels[i])
             task = _Replicate(fitted, labels[i], [model, *models[first:]], statistic)
@@ -241,7 +244,9 @@ def compare_models(
 
     cannot_win = (gains <= 0) & (statistic == "likelihood")
     pvalues = np.where(cannot_win, 1.0, monte_carlo_pvalue(gains, null))
-    by_row = [_row_pvalue(gains[i], null[:, i], cannot_win[i]) for i in range(len(sizes))]
+    by_row = [
+        _row_pvalue(gains[i], null[:, i], cannot_win[i]) for i in range(len(sizes))
+    ]
     names = [model.name for model in models]
     maps = (gains, pvalues, qvalues(pvalues), null)
     return ModelComparison(names, sizes, labels, *maps, np.array(by_row), alpha)
@@ -275,7 +280,9 @@ def _check_models(estimators: Any) -> list[_Model]:
         check_int(clusterer.k_param, k, 1, MAX_K)
         if name is None:
             shape = getattr(clusterer.final, "covariance_type", None)
-            name = f"{type(clusterer.final).__name__}({k}{f', {shape}' if shape else ''})"
+            name = (
+                f"{type(clusterer.final).__name__}({k}{f', {shape}' if shape else ''})"
+            )
         if any(model.name == str(name) for model in models):
             name = f"{name}-{len(models) + 1}"
         if clusterer.pairwise:
@@ -288,7 +295,7 @@ def _check_models(estimators: Any) -> list[_Model]:
 
 
 def _check_data_for(X: Any, models: list[_Model]) -> Any:
-    """Return X as float64, or as the frame it is, if every model can be fitted to it."""
+    """Return X as float64 or as its frame, if every model can be fitted to it."""
     values = np.asarray(check_data(X), dtype=np.float64)
     if (n_varying := np.count_nonzero(np.ptp(values, axis=0))) < 2:
         raise ValueError(

@@ -25,7 +25,7 @@ def shape_of(final: Any) -> str:
 
 
 def count_parameters(shape: str, k: int, n_features: int) -> int:
-    """Return the number of centres' coordinates, plus a mixture's weights and spreads."""
+    """Count the centres' coordinates, plus a mixture's weights and spreads."""
     if shape == EQUAL_SPHERES:
         return k * n_features
     triangle = n_features * (n_features + 1) // 2
@@ -82,7 +82,7 @@ def log_likelihood(X: Floats, labels: Labels, shape: str) -> float:
 
 
 class ShapeNull(NumericNull):
-    """The spherical null, after each cluster is whitened by a covariance of ``shape``."""
+    """The spherical null, after whitening each cluster by a covariance of ``shape``."""
 
     def __init__(self, shape: str) -> None:
         self.shape = shape

@@ -94,8 +94,8 @@ class SplitTestResult:
                 "or more."
             )
         verdict = (
-            f"Pairs of neighbouring clusters with a valley between them: "
-            f"{np.sum(self.pvalue <= alpha)} of {len(self.pairs)} (alpha = {alpha})."
+            f"Separate pairs of neighbouring clusters: {np.sum(self.pvalue <= alpha)} "
+            f"of {len(self.pairs)} (alpha = {alpha})."
         )
         return format_summary(verdict, evidence, caveats)
 
@@ -167,7 +167,9 @@ class _FlatLumps:
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         depths = np.zeros(len(self.sizes))
-        for i, (n_rows, spread) in enumerate(zip(self.sizes, self.spreads, strict=True)):
+        for i, (n_rows, spread) in enumerate(
+            zip(self.sizes, self.spreads, strict=True)
+        ):
             if not spread.size:
                 continue
             box = rng.random((n_rows, len(spread)))
@@ -286,7 +288,9 @@ def _check_clusters(
 ) -> tuple[NDArray[Any], NDArray[np.intp]]:
     """Return the clusters' names, and each row's position among them; -1 for noise."""
     labels = np.asarray(labels)
-    if any(label is None or str(label) in ("nan", "<NA>") for label in set(labels.flat)):
+    if any(
+        label is None or str(label) in ("nan", "<NA>") for label in set(labels.flat)
+    ):
         raise ValueError("labels has missing values. Give such rows the label -1.")
     codes = check_labels(labels, n_rows)
     names = np.unique(labels)

@@ -1,0 +1,166 @@
+"""The simulations of Maitra, Melnykov and Lahiri (2012): ours beside theirs.
+
+Usage: python benchmarks/paper_bootstrap.py [1 2 3 wide] [--runs 20] [--n-resamples 199]
+
+The paper made 100 runs of 1,000 replicates. It does not give the largest k that it
+tried; here that is the true K plus 2.
+"""
+
+import argparse
+import warnings
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+from _common import print_table
+from joblib import Parallel, delayed
+from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.metrics import adjusted_rand_score
+
+from skclustsig import BootstrapKSelector
+from skclustsig.cluster._clusterer import Clusterer
+from skclustsig.datasets import make_overlapping_clusters
+
+PAPER_RUNS = 100
+SIZES = [(500, 5, 6), (500, 10, 6), (1000, 5, 11), (1000, 10, 11)]
+
+# The paper's mean k, its standard deviation, and the mean deficiency of the ARI.
+TABLE_1 = {
+    0.01: [(6, 0, 0), (6, 0, 0), (11, 0, 0), (11, 0, 0)],
+    0.05: [(5.94, 0.58, 0.00), (6, 0, 0), (10.8, 0.45, 0.01), (11, 0, 0)],
+    0.1: [
+        (5.96, 0.28, 0.01),
+        (5.97, 0.22, 0.01),
+        (10.81, 0.49, 0.01),
+        (10.71, 0.57, 0.02),
+    ],
+}
+TABLE_2 = {
+    0.01: [(4.77, 0.97, 0.03), (4.86, 0.47, 0.01), (4.90, 0.33, 0.01)],
+    0.05: [(4.49, 1.17, 0.06), (4.71, 0.70, 0.02), (4.81, 0.49, 0.01)],
+    0.1: [(4.15, 1.25, 0.09), (4.54, 0.89, 0.04), (4.76, 0.55, 0.02)],
+}
+TABLE_3 = {
+    (0.001, 0.005): [(6, 0, 0), (6, 0, 0), (10.96, 0.35, 0.01), (11, 0, 0)],
+    (0.001, 0.01): [(5.99, 0.1, 0), (6, 0, 0), (11.01, 0.56, 0.01), (11, 0.14, 0)],
+    (0.01, 0.05): [
+        (5.66, 0.74, 0.04),
+        (5.75, 0.54, 0.02),
+        (10.63, 1.36, 0.05),
+        (10.61, 0.99, 0.02),
+    ],
+    (0.01, 0.1): [
+        (5.69, 0.83, 0.04),
+        (5.68, 0.95, 0.04),
+        (10.24, 1.3, 0.03),
+        (10.7, 1.1, 0.03),
+    ],
+    (0.05, 0.25): [
+        (4.8, 1.31, 0.06),
+        (5.01, 1.71, 0.06),
+        (8.15, 2.29, 0.05),
+        (8.2, 2.16, 0.04),
+    ],
+}
+WIDE = {0.001: (3.79, 0.40, 0.03), 0.01: (3.52, 0.52, 0.08)}
+
+
+@dataclass
+class Cell:
+    name: str
+    size: tuple[int, int, int]
+    paper: tuple[float, float, float]
+    design: dict = field(default_factory=dict)
+
+
+def cells(table):
+    if table == "1":
+        for i, overlap in product(range(4), TABLE_1):
+            yield Cell(
+                f"{overlap}", SIZES[i], TABLE_1[overlap][i], {"max_overlap": overlap}
+            )
+    elif table == "2":
+        for (i, df), overlap in product(enumerate([3, 10, np.inf]), TABLE_2):
+            design = {"max_overlap": overlap, "df": df}
+            yield Cell(f"{overlap}, df {df}", (100, 2, 5), TABLE_2[overlap][i], design)
+    elif table == "3":
+        for i, (mean, largest) in product(range(4), TABLE_3):
+            design = {
+                "shape": "ellipsoidal",
+                "max_overlap": largest,
+                "mean_overlap": mean,
+            }
+            yield Cell(f"{mean}:{largest}", SIZES[i], TABLE_3[mean, largest][i], design)
+    else:
+        for overlap, paper in WIDE.items():
+            yield Cell(f"{overlap}", (20, 80, 4), paper, {"max_overlap": overlap})
+
+
+def one_run(cell, seed, n_resamples):
+    """Return the chosen k, and how far its ARI falls short of the best k's."""
+    X, y = make_overlapping_clusters(*cell.size, **cell.design, random_state=seed)
+    is_round = "shape" not in cell.design
+    estimator = KMeans(n_init=5) if is_round else AgglomerativeClustering()
+    selector = BootstrapKSelector(
+        estimator,
+        k_values=cell.size[2] + 2,
+        null="spherical" if is_round else "ellipsoidal",
+        statistic="difference",
+        rule="sequential",
+        n_resamples=n_resamples,
+        random_state=seed,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # A k at the edge is a result.
+        k = selector.fit(X).n_clusters_
+    path = Clusterer(estimator).fit_path(
+        X, selector.k_values_, np.random.default_rng(0)
+    )
+    scores = [adjusted_rand_score(y, labels) for labels in path.labels]
+    return k, max(scores) - scores[k - 1]
+
+
+def row(index, cell, args):
+    runs = args.runs if cell.size[2] < 11 else args.large_runs or args.runs
+    k, deficiency = np.transpose(
+        Parallel(args.n_jobs)(
+            delayed(one_run)(cell, 1000 * index + run, args.n_resamples)
+            for run in range(runs)
+        )
+    )
+    mean, sd, paper_deficiency = cell.paper
+    # A few runs can all agree by chance, so the two spreads are pooled.
+    pooled = ((runs - 1) * k.var(ddof=1) + (PAPER_RUNS - 1) * sd**2) / (
+        runs + PAPER_RUNS - 2
+    )
+    error = np.sqrt(max(pooled, k.var(ddof=1)) / runs + sd**2 / PAPER_RUNS)
+    return [
+        ", ".join(map(str, cell.size)),
+        cell.name,
+        runs,
+        f"{k.mean():.2f} ({k.std(ddof=1) / np.sqrt(runs):.2f})",
+        f"{mean:.2f} ({sd / np.sqrt(PAPER_RUNS):.2f})",
+        f"{(k.mean() - mean) / error if error else 0:+.1f}",
+        f"{deficiency.mean():.2f}",
+        f"{paper_deficiency:.2f}",
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["1", "2", "3", "wide"])
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--large-runs", type=int, help="the runs where K = 11")
+    parser.add_argument("--n-resamples", type=int, default=199)
+    parser.add_argument("--n-jobs", type=int, default=1)
+    args = parser.parse_args()
+    if unknown := set(args.tables) - {"1", "2", "3", "wide"}:
+        parser.error(f"the tables are 1, 2, 3 and wide; got {sorted(unknown)}")
+    header = ["n, p, K", "overlap", "runs", "k", "paper's k", "z", "D", "paper's D"]
+    for table in args.tables:
+        print(f"Table {table}")
+        print_table(header, [row(*item, args) for item in enumerate(cells(table))])
+
+
+if __name__ == "__main__":
+    main()
