@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from sklearn.datasets import load_iris, load_wine
 from sklearn.preprocessing import scale
@@ -31,3 +32,13 @@ def iris():
 def wine():
     """The wine data, scaled."""
     return scale(load_wine().data)
+
+
+@pytest.fixture(scope="session")
+def three_groups():
+    """Sixty rows of six features, in three groups that no method can miss."""
+    rng = np.random.default_rng(0)
+    centers = 12 * np.tile(np.eye(3), 2) * [[1.0], [1.1], [1.3]]
+    X = centers[np.arange(60) % 3] + rng.normal(size=(60, 6))
+    X.flags.writeable = False
+    return X
