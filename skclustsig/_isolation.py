@@ -11,6 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 Caught = list[tuple[type[Warning], str]]
 
+_HIDDEN_BY_DEFAULT = (DeprecationWarning, PendingDeprecationWarning, ImportWarning)
+
 _local = threading.local()
 
 
@@ -37,8 +39,9 @@ class _ProcessState:
             if self._users == 0:
                 self._undo.enter_context(_thread_pools("blas").limit(limits=1))
                 self._undo.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("always", UserWarning)
-                warnings.simplefilter("always", RuntimeWarning)
+                # The caller's filters, which a worker lacks, apply on reissue.
+                warnings.simplefilter("always")
+                warnings.simplefilter("ignore", ResourceWarning)
                 self._show = warnings.showwarning
                 warnings.showwarning = self._route
             self._users += 1
@@ -51,10 +54,10 @@ class _ProcessState:
 
     def _route(self, message: Any, category: Any, *args: Any, **kwargs: Any) -> None:
         caught = getattr(_local, "caught", None)
-        if caught is None:
-            self._show(message, category, *args, **kwargs)
-        else:
+        if caught is not None:
             caught.append((category, str(message)))
+        elif not issubclass(category, _HIDDEN_BY_DEFAULT):  # From an unrelated thread.
+            self._show(message, category, *args, **kwargs)
 
 
 _process_state = _ProcessState()

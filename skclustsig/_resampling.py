@@ -1,61 +1,23 @@
-"""The engine that runs replicates: batches, joblib, failures, warnings, progress."""
+"""The engine that runs replicates: early stopping, failures, warnings, progress."""
 
-import math
 import re
-import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
-from sklearn import config_context, get_config
 from sklearn.exceptions import FitFailedWarning
 
+from skclustsig._batches import Outcome, Task
 from skclustsig._isolation import Caught, isolated
-from skclustsig._random import child_seed
+from skclustsig._workers import Draws, Workers
 
 T = TypeVar("T")
-Task = Callable[[np.random.Generator], T]
 
 # Past this share of failed draws, those that are left no longer represent the null.
 _MAX_FAILED_SHARE = 0.2
-
-# The clock decides only where a draw runs, never what it returns.
-_BATCH_SECONDS = 0.25
-_WORTH_PROCESSES_SECONDS = 3.0
-_WORTH_DISPATCH_SECONDS = 0.05
-
-
-@dataclass
-class _Outcome:
-    """What one draw gave: a value or an error, and its warnings."""
-
-    value: Any
-    error: Exception | None
-    warned: Caught
-
-
-def _run_batch(
-    task: Task[Any], seed: np.random.SeedSequence, draws: range, config: dict[str, Any]
-) -> list[_Outcome]:
-    outcomes = []
-    with isolated() as caught, config_context(**config):
-        for draw in draws:
-            value, error = None, None
-            try:
-                value = task(np.random.default_rng(child_seed(seed, draw)))
-            except MemoryError:
-                raise
-            except Exception as exception:
-                error = exception
-            outcomes.append(_Outcome(value, error, caught.copy()))
-            caught.clear()
-    return outcomes
 
 
 def _checkpoints(n_draws: int, stops_early: bool) -> Iterator[int]:
@@ -76,7 +38,8 @@ class Resampler:
     Parameters
     ----------
     n_jobs : int or None
-        As in joblib. Work too short to repay starting the workers runs in this process.
+        As in joblib. Unless the user chose a backend, work too short to repay the
+        workers runs in this thread.
     verbose : int
         Above 0, show progress: a tqdm bar if it is installed, else joblib's messages.
     releases_gil : bool
@@ -92,13 +55,16 @@ class Resampler:
 
     def __enter__(self) -> Self:
         self._n_draws = 0
-        self._seconds = 0.0
-        self._errors: list[Exception] = []
+        self._errors: list[str] = []
         self._warning_counts: Counter[tuple[type[Warning], str]] = Counter()
         self._warning_texts: dict[tuple[type[Warning], str], str] = {}
-        self._stack = ExitStack()
-        self._caught = self._stack.enter_context(isolated())
-        self._bar = self._open_bar()
+        with ExitStack() as self._stack:
+            self._caught = self._stack.enter_context(isolated())
+            self._bar = self._open_bar()
+            verbose = self.verbose if self._bar is None else 0
+            self._workers = Workers(self.n_jobs, self.releases_gil, verbose)
+            self._stack.callback(self._workers.close)
+            self._stack = self._stack.pop_all()
         return self
 
     def __exit__(self, exc_type: object, *exc_info: object) -> None:
@@ -125,73 +91,24 @@ class Resampler:
             self._bar.set_description(label, refresh=False)
             self._bar.reset(total=n_draws)
         results: list[T] = []
-        done = n_failed = 0
-        for checkpoint in _checkpoints(n_draws, stop is not None):
-            for outcome in self._outcomes(task, seed, range(done, checkpoint)):
-                done += 1
-                self._record(outcome)
-                if outcome.error is None:
-                    results.append(outcome.value)
-                    continue
-                n_failed += 1
-                if n_failed > _MAX_FAILED_SHARE * n_draws:
-                    raise ValueError(
-                        f"The clustering failed on {n_failed} of the first {done} data "
-                        "sets drawn, too many to trust the rest. Lower k_values or use "
-                        f"a sturdier clusterer. The last error: {outcome.error!r}"
-                    ) from outcome.error
-            if stop is not None and results and stop(results):
-                break
+        done = 0
+        with Draws(self._workers, task, seed, n_draws) as draws:
+            for checkpoint in _checkpoints(n_draws, stop is not None):
+                for outcome in draws.take(checkpoint - done):
+                    done += 1
+                    self._record(outcome)
+                    if outcome.error is None:
+                        results.append(outcome.value)
+                    elif done - len(results) > _MAX_FAILED_SHARE * n_draws:
+                        raise ValueError(
+                            f"The clustering failed on {done - len(results)} of the "
+                            f"first {done} data sets drawn, too many to trust the "
+                            "rest. Lower k_values or use a sturdier clusterer. The "
+                            f"last error: {outcome.error!r}"
+                        ) from outcome.error
+                if stop is not None and results and stop(results):
+                    break
         return results
-
-    def _outcomes(
-        self, task: Task[Any], seed: np.random.SeedSequence, draws: range
-    ) -> Iterator[_Outcome]:
-        """Yield each draw's outcome in order, from this process or from workers."""
-        config = get_config()
-        n_workers = effective_n_jobs(self.n_jobs)
-        pace, size = 0.0, 1
-        while draws and not (
-            pace and self._worth_workers(pace * len(draws), n_workers)
-        ):
-            start = time.perf_counter()
-            batch = _run_batch(task, seed, draws[:size], config)
-            elapsed = max(time.perf_counter() - start, 1e-9)
-            self._seconds += elapsed
-            pace, draws = elapsed / len(batch), draws[size:]
-            size = math.ceil(_BATCH_SECONDS / pace)
-            yield from batch
-        if not draws:
-            return
-        size = min(size, math.ceil(len(draws) / n_workers))
-        streams = getattr(get_active_backend()[0], "supports_return_generator", False)
-        parallel = Parallel(
-            self.n_jobs,
-            prefer="threads" if self.releases_gil else None,
-            return_as="generator" if streams else "list",
-            batch_size=1,
-            verbose=self._joblib_verbosity,
-        )
-        for batch in parallel(
-            delayed(_run_batch)(task, seed, draws[first : first + size], config)
-            for first in range(0, len(draws), size)
-        ):
-            yield from batch
-
-    def _worth_workers(self, seconds: float, n_workers: int) -> bool:
-        if self._joblib_verbosity:
-            return True
-        if n_workers == 1:
-            return False
-        if type(get_active_backend()[0]).__name__ != "LokyBackend":
-            return True  # The user chose the backend.
-        if seconds < _WORTH_DISPATCH_SECONDS:
-            return False
-        return self.releases_gil or self._seconds + seconds > _WORTH_PROCESSES_SECONDS
-
-    @property
-    def _joblib_verbosity(self) -> int:
-        return self.verbose if self._bar is None else 0
 
     def _open_bar(self) -> Any:
         if not self.verbose:
@@ -202,10 +119,10 @@ class Resampler:
             return None
         return self._stack.enter_context(tqdm(unit=" draws"))
 
-    def _record(self, outcome: _Outcome) -> None:
+    def _record(self, outcome: Outcome) -> None:
         self._n_draws += 1
         if outcome.error is not None:
-            self._errors.append(outcome.error)
+            self._errors.append(repr(outcome.error))
         self._warning_counts.update(self._kinds(outcome.warned))
         if self._bar is not None:
             self._bar.update()
@@ -228,7 +145,7 @@ class Resampler:
         if self._errors:
             warnings.warn(
                 f"The clustering failed on {len(self._errors)} of {self._n_draws} data "
-                f"sets drawn, which were left out. The first error: {self._errors[0]!r}",
+                f"sets drawn, which were left out. The first error: {self._errors[0]}",
                 FitFailedWarning,
                 stacklevel=4,
             )

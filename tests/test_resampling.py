@@ -1,13 +1,19 @@
+import math
 import sys
+import threading
+import time
 import tracemalloc
 import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from joblib import parallel_config
 from sklearn.exceptions import FitFailedWarning
 from threadpoolctl import threadpool_info
 
+from skclustsig._batches import split_draws
 from skclustsig._resampling import Resampler
 
 SEED = np.random.SeedSequence(0)
@@ -44,15 +50,48 @@ def test_stop_is_asked_at_fixed_counts():
     assert (asked, len(results)) == ([9, 19, 39], 39)
 
 
-@pytest.mark.parametrize("backend", ["sequential", "threading", "loky"])
-def test_a_warning_on_every_draw_comes_once_with_its_count(backend):
+@pytest.mark.parametrize("n_jobs", [2, 4, 16])
+def test_drawing_ahead_changes_neither_the_results_nor_the_counts(n_jobs):
     def task(rng):
         warnings.warn(f"Stopped after {rng.integers(99)} steps.", stacklevel=1)
+        return rng.random()
 
-    with parallel_config(backend=backend), pytest.warns(UserWarning) as caught:
-        run(task, 30, n_jobs=2)
-    (warning,) = caught
-    assert "On 30 of 30" in str(warning.message)
+    with (
+        parallel_config(backend="threading"),
+        pytest.warns(UserWarning, match="On 19 of 19") as caught,
+    ):
+        results = run(task, 199, n_jobs, stop=lambda r: len(r) > 9)
+    with pytest.warns(UserWarning):
+        assert results == run(task, 19)
+    assert len(caught) == 1
+
+
+@given(st.integers(1, 500), st.integers(1, 70), st.sampled_from([0, 1e-5, 0.01, 3]))
+def test_batches_hold_each_draw_once_and_in_order(n_draws, n_workers, pace):
+    batches = list(split_draws(range(n_draws), n_workers, pace, 0.02))
+    assert [draw for batch in batches for draw in batch] == list(range(n_draws))
+    assert max(map(len, batches)) <= math.ceil(n_draws / n_workers)
+
+
+def test_short_work_stays_in_this_thread():
+    with Resampler(2, releases_gil=True) as resampler:
+        resampler._workers.pace = (
+            1e-6  # As if measured, so a busy machine is no matter.
+        )
+        assert resampler._workers.choose(199, 2) is None
+
+
+@pytest.mark.parametrize(("n_jobs", "configured"), [(2, None), (None, 2)])
+def test_slow_draws_that_release_the_gil_go_to_threads(n_jobs, configured):
+    def task(rng):
+        time.sleep(0.01)
+        return threading.get_ident()
+
+    with (
+        parallel_config(n_jobs=configured),
+        Resampler(n_jobs, releases_gil=True) as resampler,
+    ):
+        assert len(set(resampler.run(task, SEED, 20)) - {threading.get_ident()}) == 2
 
 
 def test_failures_are_left_out_and_counted_up_to_a_point():
