@@ -47,7 +47,8 @@ SUMMARIZED = [
     ),
     UClust(n_init=3, **FEW),
     UClust3(n_init=3, **FEW),
-    UHClust(n_init=3, **FEW),
+    # It tests each true group too, and splits one in a share alpha of the samples.
+    UHClust(0.005, n_init=3, random_state=0),
 ]
 ESTIMATORS = [
     *SUMMARIZED,
@@ -63,8 +64,9 @@ def class_name(estimator):
 def cheapest(estimator):
     if "n_resamples" not in estimator.get_params():
         return estimator
-    has_test = "Stability" not in class_name(estimator)
-    return clone(estimator).set_params(n_resamples=19 if has_test else 2)
+    if "Stability" in class_name(estimator):
+        return clone(estimator).set_params(n_resamples=2)
+    return clone(estimator).set_params(n_resamples=19, alpha=0.05)
 
 
 @pytest.fixture(params=ESTIMATORS, ids=class_name)
@@ -264,6 +266,6 @@ def test_too_many_resamples_are_refused(summarized, three_groups):
 def test_too_few_resamples_name_the_least_that_will_do(summarized, three_groups):
     if hasattr(summarized.fit(three_groups), "pvalue_"):
         with pytest.raises(ValueError, match="n_resamples=99 "):
-            summarized.set_params(alpha=0.01).fit(three_groups)
+            summarized.set_params(alpha=0.01, n_resamples=39).fit(three_groups)
     else:
         assert summarized.set_params(n_resamples=2).fit(three_groups).n_clusters_ > 1
