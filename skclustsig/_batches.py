@@ -19,6 +19,9 @@ Task = Callable[[np.random.Generator], T]
 # Longer batches would hold up the progress bar, and run on after Ctrl-C.
 _LONGEST_SECONDS = 0.25
 
+# Pickling makes another object of this, which shows that a batch has travelled.
+_HERE = object()
+
 
 @dataclass
 class Outcome:
@@ -38,13 +41,14 @@ class Batch:
     draws: range
     config: dict[str, Any] = field(default_factory=get_config)
     errstate: Any = field(default_factory=np.geterr)
+    origin: object = _HERE
 
 
 def run_batch(batch: Batch, task: Task[Any]) -> list[Outcome]:
     """Run ``task`` once for each draw of the batch."""
     outcomes = []
     with (
-        isolated() as caught,
+        isolated(thread_only=batch.origin is _HERE) as caught,
         config_context(**batch.config),
         np.errstate(**batch.errstate),
     ):

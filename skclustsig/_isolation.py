@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -64,18 +64,22 @@ _process_state = _ProcessState()
 
 
 @contextmanager
-def isolated() -> Iterator[Caught]:
+def isolated(*, thread_only: bool = False) -> Iterator[Caught]:
     """Limit BLAS and OpenMP to one thread, and yield the list that gets the warnings.
 
     One thread keeps sums in one order, so that results do not depend on ``n_jobs``.
     It also avoids oversubscription, and OpenMP's deadlock in a forked worker.
+
+    ``thread_only`` is for a thread that works inside another's ``isolated``. It may
+    outlive an interrupted fit, and must not then keep the process's state changed.
     """
     outer = getattr(_local, "caught", None)
     caught: Caught = []
     _local.caught = caught
+    process = nullcontext() if thread_only else _process_state
     try:
         # OpenMP's limit belongs to the calling thread.
-        with _process_state, _thread_pools("openmp").limit(limits=1):
+        with process, _thread_pools("openmp").limit(limits=1):
             yield caught
     finally:
         _local.caught = outer

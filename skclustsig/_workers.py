@@ -78,7 +78,7 @@ class _ProcessStarter:
             if self._fit_ended.wait(max(self._start_at - time.monotonic(), 0)):
                 return
             # If processes cannot start, the fit's own call will say why.
-            with suppress(Exception), isolated():
+            with suppress(Exception):
                 Parallel(n_workers, batch_size=1)(
                     delayed(_linger)() for _ in range(n_calls)
                 )

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_info
 
 from skclustsig._batches import split_draws
 from skclustsig._resampling import Resampler
+from skclustsig._workers import _ProcessStarter
 
 SEED = np.random.SeedSequence(0)
 
@@ -103,6 +104,20 @@ def test_failures_are_left_out_and_counted_up_to_a_point():
     assert f"failed on {400 - len(results)} of 400" in str(caught[0].message)
     with pytest.raises(ValueError, match="too many"):
         run(failing(0.5), 400)
+
+
+@pytest.mark.parametrize("backend", [{"backend": "threading"}, {}])
+def test_a_run_cut_short_restores_the_warning_filters_at_once(backend, monkeypatch):
+    def task(rng):
+        time.sleep(0.1)
+        raise ArithmeticError
+
+    # Threads are then still drawing, or processes still starting.
+    monkeypatch.setattr(_ProcessStarter, "_last_use", (0, 0.0))
+    before = warnings.filters[:], warnings.showwarning
+    with parallel_config(**backend), pytest.raises(ValueError, match="too many"):
+        run(task, 25, n_jobs=2)
+    assert (warnings.filters, warnings.showwarning) == before
 
 
 def test_memory_does_not_grow_with_the_draws():
