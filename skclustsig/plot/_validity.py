@@ -104,7 +104,7 @@ class ValidityDisplay:
             n_clusters=estimator.n_clusters_,
             pvalue=estimator.pvalue_,
             index_name=index_title(estimator.index),
-            null_name=str(names[0]) if len(names) == 1 else "hardest null at each k",
+            null_name=str(names[0]) if len(names) == 1 else f"{len(names)} nulls",
         ).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -140,5 +140,5 @@ class ValidityDisplay:
         ax.set_ylabel(self.index_name[:1].upper() + self.index_name[1:])
         if self.pvalue is not None:
             ax.set_title(f"Test of one cluster: p = {self.pvalue:.2g}")
-        ax.legend()
+        ax.legend(fontsize="small")
         return self
