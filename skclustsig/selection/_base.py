@@ -196,8 +196,10 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         if self.n_clusters_ == 1:
             verdict = f"No evidence of clusters ({tried})."
         else:
-            sizes = ", ".join(map(str, np.unique(self.labels_, return_counts=True)[1]))
-            verdict = f"{self.n_clusters_} clusters, of {sizes} rows ({tried})."
+            sizes = ", ".join(map(str, np.bincount(self.labels_[self.labels_ >= 0])))
+            n_noise = np.count_nonzero(self.labels_ < 0)
+            noise = f", and {n_noise} of noise" if n_noise else ""
+            verdict = f"{self.n_clusters_} clusters, of {sizes} rows{noise} ({tried})."
         caveats = self._edge_caveats() + self._method_caveats() + self._data_caveats
         return format_summary(verdict, self._evidence(), caveats)
 
