@@ -308,9 +308,9 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
         elif self.n_clusters_ > 1:
             caveats.append(
                 "Significant means unlike one Gaussian. One flat, skewed or discrete "
-                "lump (uniform, lognormal, exponential, Likert or count data), or one "
-                "with heavy tails, is often split too when a few directions hold most "
-                "of the variance. Check such data with BootstrapKSelector."
+                "lump (uniform, lognormal, exponential, Likert or count data) is "
+                "often split too when a few directions hold most of the variance. "
+                "Check such data with BootstrapKSelector."
             )
             if self._assumed_euclidean:
                 caveats.append(
