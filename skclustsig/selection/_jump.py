@@ -388,8 +388,8 @@ class JumpKSelector(BaseKSelector):
             )
         if self._tests_by_bootstrap and self.pvalue_ <= self.alpha:
             caveats.append(
-                "null='bootstrap' often rejects on one lump that is elongated, skewed "
-                "or has an outlier. Confirm with null='auto'."
+                "null='bootstrap' often rejects on one lump that is skewed or has "
+                "correlated columns. Confirm with null='auto'."
             )
         if self._short_k.size:
             caveats.append(

@@ -62,20 +62,29 @@ def broken_line_errors(k_values: Ints, transformed: Floats) -> Floats:
     )
 
 
-def effective_dimension(X: Floats, labels: Labels) -> float:
-    """Return (tr S)^2 / tr S^2 of the within-cluster scatter S; 1 if there is none.
+def _residuals(X: Floats, labels: Labels) -> Floats:
+    return X - cluster_means(X, labels)[labels]
+
+
+def effective_dimensions(X: Floats, partitions: Labels) -> Floats:
+    """Return (tr S)^2 / tr S^2 of each within-cluster scatter S; 1 if there is none.
 
     It is p for round clusters, and falls to 1 as they flatten to a line.
     """
-    labels = labels - labels.min()
-    residuals = X - cluster_means(X, labels)[labels]
-    largest = max(residuals.max(), -residuals.min())
-    if largest == 0:
-        return 1.0
-    residuals /= largest
-    tall = residuals if len(X) >= X.shape[1] else residuals.T
-    scatter = tall.T @ tall
-    return float(np.trace(scatter) ** 2 / np.square(scatter).sum())
+    X = X - X.mean(axis=0)
+    X /= max(X.max(), -X.min()) or 1
+    # The products of the rows have the eigenvalues of S, and serve every partition.
+    gram = X @ X.T if X.shape[1] > len(X) else None
+    dimensions = []
+    for labels in partitions - partitions.min():
+        if gram is None:
+            residuals = _residuals(X, labels)
+            scatter = residuals.T @ residuals
+        else:
+            scatter = _residuals(_residuals(gram, labels).T, labels)
+        squares = np.vdot(scatter, scatter)
+        dimensions.append(np.trace(scatter) ** 2 / squares if squares else 1.0)
+    return np.maximum(dimensions, 1.0)
 
 
 def automatic_power(X: Floats, partitions: Labels, max_k: int) -> float:
@@ -86,7 +95,7 @@ def automatic_power(X: Floats, partitions: Labels, max_k: int) -> float:
     near n. The median over k is swayed neither by clusters that are still merged nor
     by clusters that are already cut up.
     """
-    dimension = np.median([effective_dimension(X, labels) for labels in partitions])
+    dimension = np.median(effective_dimensions(X, partitions))
     return float(_POWER_PER_DIMENSION / (1 / dimension + max_k / len(X)))
 
 

@@ -19,7 +19,7 @@ from skclustsig import JumpKSelector
 from skclustsig.datasets import make_sugar_james
 from skclustsig.selection._jump_curve import (
     broken_line_errors,
-    effective_dimension,
+    effective_dimensions,
     smallest_set,
 )
 
@@ -75,11 +75,12 @@ def test_table_1(design, power):
 
 def test_effective_dimension_counts_the_directions_of_scatter():
     axes = np.vstack([np.eye(6), -np.eye(6)])
-    one = np.zeros(12, dtype=int)
-    assert effective_dimension(axes, one) == pytest.approx(6)
-    assert effective_dimension(np.tile(axes[:, :2], 20), one) == pytest.approx(2)
-    two = np.vstack([axes, axes + 100])
-    assert effective_dimension(two, np.append(one, one + 1)) == pytest.approx(6)
+    one = np.zeros((1, 12), dtype=int)
+    assert_allclose(effective_dimensions(axes, one), 6)
+    assert_allclose(effective_dimensions(np.tile(axes[:, :2], 20), one), 2)
+    two, labels = np.vstack([axes, axes + 100]), np.hstack([one, one + 1])
+    assert_allclose(effective_dimensions(two, labels), 6)
+    assert_allclose(effective_dimensions(np.tile(two, 9), labels), 6)
 
 
 def test_broken_line_agrees_with_polyfit():
