@@ -7,6 +7,7 @@ tried; here that is the true K plus 2.
 """
 
 import argparse
+import sys
 import warnings
 from dataclasses import dataclass, field
 from itertools import product
@@ -120,8 +121,7 @@ def one_run(cell, seed, n_resamples):
     return k, max(scores) - scores[k - 1]
 
 
-def row(index, cell, args):
-    runs = args.runs if cell.size[2] < 11 else args.large_runs or args.runs
+def row(index, cell, runs, args):
     k, deficiency = np.transpose(
         Parallel(args.n_jobs)(
             delayed(one_run)(cell, 1000 * index + run, args.n_resamples)
@@ -150,7 +150,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=["1", "2", "3", "wide"])
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--large-runs", type=int, help="the runs where K = 11")
+    parser.add_argument("--large-runs", type=int, help="the runs where K = 11; 0 skips")
     parser.add_argument("--n-resamples", type=int, default=199)
     parser.add_argument("--n-jobs", type=int, default=1)
     args = parser.parse_args()
@@ -158,8 +158,14 @@ def main():
         parser.error(f"the tables are 1, 2, 3 and wide; got {sorted(unknown)}")
     header = ["n, p, K", "overlap", "runs", "k", "paper's k", "z", "D", "paper's D"]
     for table in args.tables:
+        rows = []
+        for index, cell in enumerate(cells(table)):
+            is_large = cell.size[2] == 11 and args.large_runs is not None
+            if runs := args.large_runs if is_large else args.runs:
+                rows.append(row(index, cell, runs, args))
+                print(*rows[-1], sep=" | ", file=sys.stderr)  # A table can take long.
         print(f"Table {table}")
-        print_table(header, [row(*item, args) for item in enumerate(cells(table))])
+        print_table(header, rows)
 
 
 if __name__ == "__main__":
