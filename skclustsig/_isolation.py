@@ -11,8 +11,6 @@ from threadpoolctl import ThreadpoolController
 
 Caught = list[tuple[type[Warning], str]]
 
-_HIDDEN_BY_DEFAULT = (DeprecationWarning, PendingDeprecationWarning, ImportWarning)
-
 _local = threading.local()
 
 
@@ -38,6 +36,7 @@ class _ProcessState:
         with self._lock:
             if self._users == 0:
                 self._undo.enter_context(_thread_pools("blas").limit(limits=1))
+                self._filters = list(warnings.filters)
                 self._undo.enter_context(warnings.catch_warnings())
                 # The caller's filters, which a worker lacks, apply on reissue.
                 warnings.simplefilter("always")
@@ -56,8 +55,18 @@ class _ProcessState:
         caught = getattr(_local, "caught", None)
         if caught is not None:
             caught.append((category, str(message)))
-        elif not issubclass(category, _HIDDEN_BY_DEFAULT):  # From an unrelated thread.
+        elif (action := self._action(str(message), category)) == "error":
+            raise message
+        elif action != "ignore":
             self._show(message, category, *args, **kwargs)
+
+    def _action(self, text: str, category: type[Warning]) -> str:
+        """Return what the user's filters ask, for a thread that is outside any fit."""
+        for action, pattern, kind, module, _ in self._filters:
+            matches = pattern is None or pattern.match(text)
+            if matches and module is None and issubclass(category, kind):
+                return action
+        return "default"
 
 
 _process_state = _ProcessState()

@@ -4,6 +4,7 @@ import threading
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -118,6 +119,18 @@ def test_a_run_cut_short_restores_the_warning_filters_at_once(backend, monkeypat
     with parallel_config(**backend), pytest.raises(ValueError, match="too many"):
         run(task, 25, n_jobs=2)
     assert (warnings.filters, warnings.showwarning) == before
+
+
+def test_other_threads_keep_their_warning_filters_during_a_fit():
+    with warnings.catch_warnings(record=True) as shown, ThreadPoolExecutor() as other:
+        warnings.filterwarnings("ignore", "hidden")
+        warnings.filterwarnings("always", "shown")
+        with Resampler():
+            other.submit(warnings.warn, "hidden").result()
+            other.submit(warnings.warn, "shown").result()
+            with pytest.raises(UserWarning):  # As pytest is set up to.
+                other.submit(warnings.warn, "raised").result()
+    assert [str(warning.message) for warning in shown] == ["shown"]
 
 
 def test_memory_does_not_grow_with_the_draws():
