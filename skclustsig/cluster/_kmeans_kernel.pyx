@@ -57,7 +57,7 @@ cdef class _Solver:
     cdef Points points
     cdef ptrdiff_t n, p, n_padded
     cdef int max_iter, n_trials
-    cdef double tol, scale, work
+    cdef double tol, scale, variance, work
     cdef uint64_t random_state
     cdef void* buffers[MAX_BUFFERS]
     cdef int n_buffers
@@ -110,7 +110,7 @@ cdef class _Solver:
     cdef bint load(self, const double* X) noexcept nogil:
         """Centre and scale X in float64, then store it; False if it is not finite."""
         cdef ptrdiff_t i, j, n = self.n, p = self.p
-        cdef double a, b, c, largest = 0, nan_if_bad = 0
+        cdef double a, b, c, largest = 0, nan_if_bad = 0, squares = 0
         cdef int exponent
         cdef float value
         for j in range(p):
@@ -136,6 +136,11 @@ cdef class _Solver:
                 value = <float>((X[i * p + j] - self.origin[j]) * self.scale)
                 (<float*>self.points.rows)[i * p + j] = value
                 (<float*>self.points.blocks)[(i // BLOCK * p + j) * BLOCK + i % BLOCK] = value
+                self.sums[j] += value
+                squares += <double>value * value
+        for j in range(p):
+            squares -= self.sums[j] * self.sums[j] / n
+        self.variance = squares / (n * p)
         return True
 
     cdef double uniform(self) noexcept nogil:
@@ -236,10 +241,10 @@ cdef class _Solver:
             for c in range(k):
                 if self.counts[c] == 0:
                     refilled |= self.refill(c)
-            # scikit-learn scales tol by the total variance. The variance within the
-            # clusters is never looser, and one far outlier cannot inflate it.
+            # scikit-learn scales tol by the features' mean variance, which one far
+            # outlier can inflate. The mean squared distance to the centres caps that.
             if iteration == self.max_iter or not refilled and (
-                n_moved == 0 or shift <= self.tol * inertia / (self.n * p)
+                n_moved == 0 or shift <= self.tol * min(self.variance, inertia / self.n)
             ):
                 return inertia
             iteration += 1
