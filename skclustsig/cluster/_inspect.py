@@ -113,6 +113,8 @@ def holds_all_pairs(final: Any) -> bool:
     """Tell whether fitting the clusterer takes memory for every pair of rows."""
     if isinstance(final, AgglomerativeClustering):
         return final.connectivity is None and final.linkage != "single"
+    if getattr(final, "method", None) == "pam":  # KMedoids, and others' too.
+        return True
     return isinstance(final, SpectralClustering) and "neighbors" not in str(
         final.affinity
     )

@@ -32,6 +32,7 @@ from skclustsig._validation import (
     check_row_limit,
     rollback_on_error,
 )
+from skclustsig.cluster._assign import takes_tables
 from skclustsig.cluster._fitted import FittedClusterer
 from skclustsig.cluster._geometry import Labels
 from skclustsig.cluster._holdout import check_resamplable
@@ -242,7 +243,7 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
         heads, finals = zip(*map(split_pipeline, candidates), strict=True)
         pairwise = is_pairwise(candidates[0])
         mixed = not pairwise and all(
-            head is not None or getattr(metric_of(final), "takes_tables", False)
+            head is not None or takes_tables(metric_of(final))
             for head, final in zip(heads, finals, strict=True)
         )
         self._input = {

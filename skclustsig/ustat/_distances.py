@@ -10,6 +10,7 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import gen_batches
 
 from skclustsig._validation import check_data, check_pairwise
+from skclustsig.cluster._assign import takes_tables
 from skclustsig.ustat._statistic import Matrix
 
 _SPARSE_METRICS = (
@@ -45,7 +46,7 @@ def check_input(
         estimator,
         reset=reset,
         accept_sparse=takes_sparse(metric),
-        accept_mixed=getattr(metric, "takes_tables", False),
+        accept_mixed=takes_tables(metric),
     )
 
 
@@ -53,7 +54,7 @@ def dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
     """Return the dissimilarities from the rows of X to the training rows Y."""
     if metric == "precomputed":
         return np.array(X, dtype=np.float64)
-    if getattr(metric, "takes_tables", False):
+    if takes_tables(metric):
         D = np.asarray(metric(X, Y), dtype=np.float64)
     else:
         D = _numeric_dissimilarities(X, Y, metric)
