@@ -19,7 +19,7 @@ ALPHA = 0.05
 SELECTORS = {
     "consensus": ConsensusKSelector(),
     "calibrated": CalibratedValiditySelector(),
-    "jump": JumpKSelector(bands=False),
+    "jump": JumpKSelector(bands=False, power=1),
 }
 
 

@@ -16,7 +16,8 @@ from skclustsig._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
 from skclustsig._montecarlo import min_resamples
 
 _MIXED_DATA_ADVICE = (
-    "Drop, encode or impute them first, or take them as they are with "
+    "Drop, encode or impute them before they reach this estimator (in a Pipeline, as "
+    "an earlier step), or take them as they are with "
     "CalibratedValiditySelector(KMedoids(metric=gower_distances), null=CopulaNull())."
 )
 
