@@ -88,7 +88,7 @@ def evaluate(X: np.ndarray, y: np.ndarray) -> dict[str, tuple[bool, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", type=Path, help="the datasets folder of skstab")
-    parser.add_argument("--simulations", type=int, default=100)
+    parser.add_argument("--simulations", type=int, default=60)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
 

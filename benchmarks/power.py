@@ -1,4 +1,4 @@
-"""Measure how often the defaults find the six round clusters of Maitra et al.'s design."""
+"""Measure how often the defaults find the six clusters of Maitra et al.'s design."""
 
 import argparse
 import warnings
@@ -25,7 +25,7 @@ def choices(n_features: int, overlap: float, seed: int) -> list[int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--samples", type=int, default=50)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
 

@@ -201,7 +201,7 @@ def test_equal_rows_are_one_cluster(summarized):
 
 @pytest.mark.parametrize("n_rows", [0, 1])
 def test_one_row_or_none(estimator, n_rows):
-    with pytest.raises(ValueError, match=f"{n_rows} sample|n_samples={n_rows}"):
+    with pytest.raises(ValueError, match=rf"{n_rows} sample|n_samples={n_rows}"):
         estimator.fit(np.ones((n_rows, 3)))
 
 
@@ -259,7 +259,7 @@ def test_a_nonsense_value_of_any_parameter_is_named(estimator, three_groups):
 
 
 def test_too_many_resamples_are_refused(summarized, three_groups):
-    with pytest.raises(ValueError, match="n_resamples.*1,000,000"):
+    with pytest.raises(ValueError, match=r"n_resamples.*1,000,000"):
         summarized.set_params(n_resamples=10**7).fit(three_groups)
 
 

@@ -37,7 +37,7 @@ def _lengths(vectors: Array) -> Array:
 
 
 def _row_scales(residuals: Array, labels: NDArray[np.intp]) -> Array:
-    """Return each residual's length in clusters too small to whiten, and 1 in others."""
+    """Return each residual's length in clusters too small to whiten; elsewhere 1."""
     lengths, sizes = _lengths(residuals), np.bincount(labels)
     typical = np.bincount(labels, lengths) / sizes
     n_features = np.count_nonzero(residuals.any(axis=0))
@@ -49,7 +49,7 @@ def _row_scales(residuals: Array, labels: NDArray[np.intp]) -> Array:
 
 
 def _plausible_flatness(scores: list[Array]) -> float:
-    """Return the largest uniform share of variance that the clusters leave plausible."""
+    """Return the largest uniform share of the variance that is still plausible."""
     leading = [s[:, 0] for s in scores if s.shape[1] and len(s) > FEW_POINTS]
     if len(leading) < 2:
         return 1.0

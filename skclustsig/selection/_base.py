@@ -127,8 +127,8 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         if clusterer.pairwise and not self._takes_pairwise:
             raise ValueError(
                 f"{type(self).__name__} needs the coordinates of the rows, and the "
-                "estimator takes a precomputed matrix. Use StabilityKSelector, or UHClust"
-                "(metric='precomputed')."
+                "estimator takes a precomputed matrix. Use StabilityKSelector, or "
+                "UHClust(metric='precomputed')."
             )
 
         mixed = self._takes_mixed(clusterer)
@@ -170,8 +170,8 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         if self.n_samples_used_ < len(self.labels_):
             self._data_caveats.append(
                 f"k was chosen on a sample of {self.n_samples_used_:,} of the "
-                f"{len(self.labels_):,} rows, which can miss a cluster of a few points. "
-                "max_samples=None uses all."
+                f"{len(self.labels_):,} rows, which can miss a cluster of a few "
+                "points. max_samples=None uses all."
             )
 
     def _edge_caveats(self) -> list[str]:
@@ -180,7 +180,8 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
             return []
         return [
             f"The chosen k = {self.n_clusters_} is at the edge of the range tried, so "
-            f"there may be more clusters. Raise k_values, say to {2 * self.n_clusters_}."
+            "there may be more clusters. Raise k_values, say to "
+            f"{2 * self.n_clusters_}."
         ]
 
     def summary(self) -> str:
@@ -325,7 +326,7 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         return tags
 
 
-# Applied from outside, since the set_output machinery rewraps methods of the class body.
+# Applied from outside, since set_output rewraps the methods of the class body.
 for _name in ("transform", "fit_transform", "get_feature_names_out"):
     _only_if_able = available_if(BaseKSelector._can_transform)
     setattr(BaseKSelector, _name, _only_if_able(getattr(BaseKSelector, _name)))

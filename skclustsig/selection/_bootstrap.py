@@ -1,6 +1,5 @@
 """Choose k by bootstrap tests of K clusters against more."""
 
-import math
 import warnings
 from typing import Any
 
@@ -63,7 +62,7 @@ class BootstrapKSelector(BaseKSelector):
     rule : {"unbeaten", "sequential", "minimal"}, default="unbeaten"
         "unbeaten" takes the first K that no larger k beats, by one test for each K. The
         others are the paper's, on q-values: "minimal" takes the first K that the next k
-        does not beat, and "sequential" moves on whenever a further k beats the K at hand.
+        does not beat, and "sequential" moves on whenever a further k beats this K.
     n_resamples : int, default=199
         The most data sets drawn for each K and null.
     alpha : float, default=0.05
@@ -97,7 +96,7 @@ class BootstrapKSelector(BaseKSelector):
     pvalue_ : float
         The p-value of "X is one cluster": the largest over the nulls tested.
     pvalue_map_ : ndarray of shape (n_k, n_k)
-        The p-value of the k of each row against the k of each column; NaN if not tested.
+        The p-value of the k of each row against that of each column; NaN if untested.
     qvalue_map_ : ndarray of shape (n_k, n_k)
         The same, adjusted for the false discovery rate.
     uniform_pvalues_ : ndarray of shape (n_k,)
@@ -281,8 +280,9 @@ class BootstrapKSelector(BaseKSelector):
             n_tests = np.count_nonzero(~np.isnan(self.pvalue_map_))
             warnings.warn(
                 f"With n_resamples={self.n_resamples} and {n_tests} tests, even the "
-                f"smallest possible p-value has a q-value above alpha={self.alpha}. Use "
-                f"n_resamples={math.ceil(n_tests / self.alpha) - 1} or rule='unbeaten'.",
+                f"smallest possible p-value has a q-value above alpha={self.alpha}. "
+                f"Use n_resamples={min_resamples(self.alpha / n_tests)} or "
+                "rule='unbeaten'.",
                 stacklevel=2,
             )
 
@@ -311,7 +311,8 @@ class BootstrapKSelector(BaseKSelector):
         if len(set(self.n_clusters_by_null_.values())) > 1:
             each = ", ".join(f"{n} {v}" for n, v in self.n_clusters_by_null_.items())
             lines.append(
-                f"A split must hold for every shape of cluster. Each alone gives: {each}."
+                "A split must hold whatever the clusters' shape. Supposing one shape "
+                f"alone gives: {each}."
             )
         return lines
 

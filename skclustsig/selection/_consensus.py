@@ -159,7 +159,8 @@ class ConsensusKSelector(BaseKSelector):
                 JumpKSelector(n_resamples=0),
             ]
         named: dict[str, Any] = {}
-        for item in selectors if isinstance(selectors, list | tuple) else [None]:
+        items: Any = selectors if isinstance(selectors, list | tuple) else [None]
+        for item in items:
             is_pair = isinstance(item, tuple) and len(item) == 2
             name, selector = item if is_pair else (None, item)
             kinds = [n for kind, n in _NAMES.items() if isinstance(selector, kind)]
@@ -201,14 +202,15 @@ class ConsensusKSelector(BaseKSelector):
                 max_samples=None,
                 random_state=seed if isinstance(seed, Integral) else study.root_seed,
             )
-            # Dropped: each one's warning of the k it cannot judge, which get no support.
+            # Dropped: its warning of the k it cannot judge, which get no support.
             with isolated():
                 self._members[name] = selector, selector._prepare(X)
         return study
 
     def _select(self, study: Study, resampler: Resampler) -> int:
         self.selectors_: dict[str, Any] = {}
-        for name, (selector, own_study) in vars(self).pop("_members").items():
+        members, self._members = self._members, {}  # The studies hold the data.
+        for name, (selector, own_study) in members.items():
             if own_study.clusterer.estimator is study.clusterer.estimator:
                 own_study.reuse(study)
             selector._fit_study(own_study, resampler)

@@ -160,7 +160,7 @@ class Study:
 
     def reuse(self, other: "Study") -> None:
         """Take the clusterings of a study with the same sample, estimator and seed."""
-        if np.array_equal(*(np.union1d([1], s.k_values) for s in (self, other))):
+        if {1, *self.k_values} == {1, *other.k_values}:
             self._lender = other
             if self.full.shape == other.full.shape:
                 self._final = other._final

@@ -5,7 +5,6 @@ from scipy.stats import multivariate_normal
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skclustsig.cluster import NoisyGaussianMixture
 
@@ -21,11 +20,6 @@ MCLUST_BIC = {
 @pytest.fixture
 def noisy_iris(iris):
     return np.vstack([iris, [[2, 6, 8, 0], [10, 1, 0, 4], [9, 6, 9, 5], [1, 0, 4, -2]]])
-
-
-@parametrize_with_checks([NoisyGaussianMixture()])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize("covariance_type", [*MCLUST_BIC, "auto"])

@@ -13,7 +13,7 @@ from skclustsig.nulls import EllipsoidalNull, FlatNull, SphericalNull, UnimodalN
 from skclustsig.nulls._named import OutliersHeld, resolve_nulls
 from skclustsig.nulls._unimodal import unimodal_quantiles
 
-SPECIES = np.repeat(np.arange(3), 50)
+species = np.repeat(np.arange(3), 50)
 NULLS = [
     SphericalNull(),
     EllipsoidalNull(),
@@ -65,8 +65,8 @@ def test_sample_needs_fit():
 
 
 def test_spherical_keeps_the_residual_lengths(iris):
-    centers = np.array([iris[SPECIES == c].mean(axis=0) for c in range(3)])[SPECIES]
-    draw = SphericalNull().fit(iris, SPECIES).sample(0)
+    centers = np.array([iris[species == c].mean(axis=0) for c in range(3)])[species]
+    draw = SphericalNull().fit(iris, species).sample(0)
     assert_allclose(
         *(np.sort(np.linalg.norm(X - centers, axis=1)) for X in (iris, draw))
     )
@@ -76,14 +76,14 @@ def test_ellipsoidal_keeps_the_mahalanobis_lengths(iris):
     def lengths(X):
         found = []
         for c in range(3):
-            rows, residuals = iris[SPECIES == c], X[SPECIES == c]
+            rows, residuals = iris[species == c], X[species == c]
             residuals = residuals - rows.mean(axis=0)
             precision = np.linalg.inv(np.cov(rows.T, bias=True))
             found += list(np.sum(residuals @ precision * residuals, axis=1))
         return np.sort(found)
 
     assert_allclose(
-        lengths(EllipsoidalNull().fit(iris, SPECIES).sample(0)), lengths(iris)
+        lengths(EllipsoidalNull().fit(iris, species).sample(0)), lengths(iris)
     )
 
 
@@ -91,12 +91,12 @@ def test_ellipsoidal_keeps_the_mahalanobis_lengths(iris):
     "null", [FlatNull(), FlatNull(adaptive=True), EllipsoidalNull(adaptive=True)]
 )
 def test_means_and_covariances_are_exact(null, iris):
-    draw = null.fit(iris, SPECIES).sample(0)
+    draw = null.fit(iris, species).sample(0)
     for c in range(3):
         assert_allclose(
-            draw[SPECIES == c].mean(axis=0), iris[SPECIES == c].mean(axis=0)
+            draw[species == c].mean(axis=0), iris[species == c].mean(axis=0)
         )
-        assert_allclose(np.cov(draw[SPECIES == c].T), np.cov(iris[SPECIES == c].T))
+        assert_allclose(np.cov(draw[species == c].T), np.cov(iris[species == c].T))
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,6 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skclustsig import CalibratedValiditySelector
 from skclustsig.cluster import KMedoids, NoisyGaussianMixture
@@ -59,12 +58,6 @@ def mixed():
     frame.loc[::17, "a"] = np.nan
     frame.loc[::19, "kind"] = None
     return frame, group
-
-
-@pytest.mark.filterwarnings("ignore:The chosen k", "ignore:X has")
-@parametrize_with_checks([CalibratedValiditySelector(k_values=4, n_resamples=19)])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize(

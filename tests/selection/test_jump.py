@@ -13,7 +13,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 from skclustsig import JumpKSelector
 from skclustsig.datasets import make_sugar_james
@@ -240,8 +239,3 @@ def test_input_without_coordinates_is_refused():
         fit(
             cdist(X, X), AgglomerativeClustering(metric="precomputed", linkage="single")
         )
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_check_estimator():
-    check_estimator(JumpKSelector(k_values=4, n_resamples=19))

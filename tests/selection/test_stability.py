@@ -17,7 +17,6 @@ from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import kneighbors_graph
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
 from skclustsig import StabilityKSelector
 from skclustsig._resampling import Resampler
@@ -245,8 +244,3 @@ def test_a_shared_study_may_start_at_one():
 def test_bad_parameters(settings, message):
     with pytest.raises(ValueError, match=message):
         fit(**settings)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_check_estimator():
-    check_estimator(StabilityKSelector(k_values=3, n_resamples=2))

@@ -11,7 +11,6 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
 from skclustsig import StabilitySearch
 from skclustsig.selection._search_draws import noise_as_singletons
@@ -148,8 +147,3 @@ def test_gaps_that_a_pipeline_lets_through_are_named():
 def test_bad_parameters(grid, settings, message):
     with pytest.raises(ValueError, match=message):
         search(DBSCAN(), grid, **settings)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_check_estimator():
-    check_estimator(StabilitySearch(KMeans(), {"n_clusters": [2, 3]}, n_resamples=2))

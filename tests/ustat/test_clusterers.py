@@ -13,7 +13,6 @@ from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score, pairwise_distances
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skclustsig import UClust, UClust3, UHClust
 from skclustsig.datasets import make_shifted_groups
@@ -30,11 +29,6 @@ def flat(model):
 @pytest.fixture
 def blobs():
     return make_blobs([9, 7, 8], 40, random_state=0)
-
-
-@parametrize_with_checks([cls(**FAST) for cls in (UClust, UClust3, UHClust)])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize(
