@@ -103,7 +103,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         The number of EM steps of the start that was kept.
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had any.
 
     Examples

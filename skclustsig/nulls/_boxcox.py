@@ -107,7 +107,7 @@ class BoxCoxNull(NumericNull):
         with collinear columns, or under 5 rows for each, gets them one by one.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had any.
 
     Examples

@@ -160,7 +160,7 @@ class CopulaNull(BaseEstimator):
         The point masses of each continuous column that has any.
     n_features_in_ : int
         The number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
     Examples

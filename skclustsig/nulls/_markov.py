@@ -90,7 +90,7 @@ class MarkovNull(BaseEstimator):
         The probability of moving from the row's state to the column's, over all rows.
     n_features_in_ : int
         The number of times seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
     Examples

@@ -110,7 +110,7 @@ class SpatialNull(BaseEstimator):
         Each site's share of all presences.
     n_features_in_ : int
         The number of sites seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
     Examples

@@ -99,7 +99,7 @@ class SpikedGaussianNull(NumericNull):
         The variance in every other direction.
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string names.
 
     Examples

@@ -46,7 +46,7 @@ class UniformNull(NumericNull):
     ----------
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X was a frame with string column names.
 
     Examples

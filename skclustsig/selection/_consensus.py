@@ -101,7 +101,7 @@ class ConsensusKSelector(BaseKSelector):
         The number of rows used to choose k.
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had any.
 
     See Also

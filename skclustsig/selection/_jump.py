@@ -139,7 +139,7 @@ class JumpKSelector(BaseKSelector):
         The number of rows on which k was chosen.
     n_features_in_ : int
         The number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
     See Also

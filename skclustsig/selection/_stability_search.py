@@ -127,7 +127,7 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
         The number of rows on which the choice was made.
     n_features_in_ : int
         The number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
     See Also

@@ -77,7 +77,7 @@ _ATTRIBUTES = """labels_ : ndarray of shape (n_samples,)
         The far rows that were set aside for a test, at most one for each.
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string names."""
 
 

@@ -86,7 +86,7 @@ class UClust3(BaseUClust):
     ----------
     n_clusters_ : int
         3, or 1 if no partition is significant.
-    pair_pvalues_ : ndarray of shape (n_clusters_, n_clusters_)
+    pair_pvalues_ : ndarray of shape (n_clusters, n_clusters)
         For each pair of clusters, the p-value of "together they are one cluster". NaN
         on the diagonal, and where they have too few rows to tell.
     {attributes}
