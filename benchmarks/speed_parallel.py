@@ -25,7 +25,7 @@ from skclustsig._resampling import Resampler
 # The clusterer, and the rows and features of the data.
 FITS: dict[str, dict[str, tuple[Any, int, int]]] = {
     "long": {
-        "k-means": (None, 8_000, 10),
+        "k-means": (None, 5_000, 10),
         "Ward": (AgglomerativeClustering(), 1_500, 10),
         "GaussianMixture": (GaussianMixture(), 500, 5),
     },
@@ -95,21 +95,20 @@ def dask_costs() -> None:
         six_rounds = best_time(lambda: run(1, 199, lambda _: False), 10)
         two_rounds = best_time(lambda: run(1, 199, None), 10)
         loaded = best_time(lambda: run(2_500_000, 2, None), 5)
+        costs = {
+            "A task (a batch of draws)": (2 * asleep - 100 * 0.1) / len(stream.data),
+            "A round of early stopping": (six_rounds - two_rounds) / 4,
+            "A test, with its first round": one_round,
+            "A megabyte of data": (loaded - one_round) / 20,
+        }
+        print_table(
+            ["Dask, two workers on loopback", "Cost (ms)"],
+            [[name, f"{1000 * seconds:.0f}"] for name, seconds in costs.items()],
+        )
         X = blobs(*FITS["long"]["k-means"][1:])
         selector = BootstrapKSelector(max_samples=None, random_state=0)
         on_cluster = best_time(lambda: selector.fit(X), 1)
     here = best_time(lambda: selector.fit(X), 1)
-
-    costs = {
-        "A task (a batch of draws)": (2 * asleep - 100 * 0.1) / len(stream.data),
-        "A round of early stopping": (six_rounds - two_rounds) / 4,
-        "A test, with its first round": one_round,
-        "A megabyte of data": (loaded - one_round) / 20,
-    }
-    print_table(
-        ["Dask, two workers on loopback", "Cost (ms)"],
-        [[name, f"{1000 * seconds:.0f}"] for name, seconds in costs.items()],
-    )
     print(f"Speed-up of the long k-means fit ({here:.1f} s): {here / on_cluster:.2f}")
 
 

@@ -24,6 +24,8 @@ _WORTH_DISPATCH = 0.03
 _WORTH_THREADS = 0.002
 _WORTH_PROCESSES = 0.4
 _LOCAL_BATCH = 0.1
+# The most that is staked on draws that early stopping may not want.
+_AHEAD = 0.1
 _SHORTEST_BATCH = 0.015
 _SHORTEST_CLUSTER_BATCH = 0.1
 # A little under the time after which joblib ends idle processes.
@@ -95,11 +97,14 @@ class Workers:
     ----------
     pace : float
         The seconds that recent draws took, each; 0 before the first.
+    n_taken : int
+        The number of draws that the last task needed.
     """
 
     def __init__(self, n_jobs: int | None, releases_gil: bool, verbose: int) -> None:
         self.verbose = verbose
         self.pace = 0.0
+        self.n_taken = 0
         self._releases_gil = releases_gil
         self._began = time.perf_counter()
         self._starter = _ProcessStarter()
@@ -169,6 +174,7 @@ class Draws:
         return self
 
     def __exit__(self, exc_type: object, *exc_info: object) -> None:
+        self._workers.n_taken = self._n_made - len(self._spare)
         if exc_type is not None and "processes" in self._pools:
             self._workers.note_processes(0)  # joblib kills them when work is cut short.
         with isolated():  # Dropped: joblib's remark on the batches that it cancels.
@@ -200,7 +206,11 @@ class Draws:
 
         if not self._n_made:
             count = min(count, _FIRST_ROUND)
-        # Workers that would stand idle draw ahead, for the next round.
+        if workers.pace:
+            # Tests of one fit tend to stop alike, and every round costs a wait.
+            affordable = count + int(_AHEAD * n_workers / workers.pace)
+            count = max(count, min(workers.n_taken - self._n_made, affordable))
+        # Workers that would stand idle draw ahead too.
         draws = self._next(math.ceil(count / n_workers) * n_workers)
         call: Any = delayed(run_batch)
         task: Any = self._task
