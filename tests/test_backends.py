@@ -1,5 +1,6 @@
 """Every estimator and the engine, on every joblib backend."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -54,6 +55,14 @@ CASES = {
         null="spherical",
     ),
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_collections():
+    """joblib collects garbage before each fork, which would take most of the time."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture(scope="module")
