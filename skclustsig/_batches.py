@@ -4,6 +4,7 @@ import math
 import pickle
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -47,10 +48,12 @@ class Batch:
 def run_batch(batch: Batch, task: Task[Any]) -> list[Outcome]:
     """Run ``task`` once for each draw of the batch."""
     outcomes = []
+    # In NumPy 1, setting the defaults again undoes the errstate of other threads.
+    is_set = batch.errstate == np.geterr()
     with (
         isolated(thread_only=batch.origin is _HERE) as caught,
         config_context(**batch.config),
-        np.errstate(**batch.errstate),
+        nullcontext() if is_set else np.errstate(**batch.errstate),
     ):
         for draw in batch.draws:
             value, error, start = None, None, time.perf_counter()

@@ -61,7 +61,8 @@ class Resampler:
         with ExitStack() as self._stack:
             self._caught = self._stack.enter_context(isolated())
             self._bar = self._open_bar()
-            verbose = self.verbose if self._bar is None else 0
+            # At 1, joblib reports only every 50 batches, more than most tests have.
+            verbose = 10 * self.verbose if self._bar is None else 0
             self._workers = Workers(self.n_jobs, self.releases_gil, verbose)
             self._stack.callback(self._workers.close)
             self._stack = self._stack.pop_all()

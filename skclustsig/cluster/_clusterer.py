@@ -10,7 +10,6 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import get_tags
 
 from skclustsig._random import draw_seed
 from skclustsig._validation import check_data
@@ -24,6 +23,7 @@ from skclustsig.cluster._inspect import (
     metric_of,
     seeded_clone,
     split_pipeline,
+    takes_sparse,
 )
 from skclustsig.cluster._kmeans import kmeans_path
 from skclustsig.cluster._path import ClusterPath, as_features
@@ -109,9 +109,7 @@ class Clusterer:
     @property
     def takes_sparse(self) -> bool:
         """Whether the estimator may accept a sparse matrix."""
-        if self.has_steps or not hasattr(self.final, "__sklearn_tags__"):
-            return True
-        return isinstance(self.final, KMeans) or get_tags(self.final).input_tags.sparse
+        return takes_sparse(self.estimator)
 
     def check_steps_clean(self, X: Any) -> None:
         """Raise, naming the columns, if text or gaps get past the earlier steps."""

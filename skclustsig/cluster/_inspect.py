@@ -9,6 +9,10 @@ from sklearn.cluster import (
     HDBSCAN,
     OPTICS,
     AgglomerativeClustering,
+    Birch,
+    BisectingKMeans,
+    KMeans,
+    MiniBatchKMeans,
     SpectralClustering,
 )
 from sklearn.pipeline import Pipeline
@@ -22,6 +26,17 @@ _RULE_OF_LINKAGE = {
     "complete": "farthest",
     "single": "nearest",
 }
+
+# scikit-learn 1.6.0 does not yet tag these as taking sparse input.
+_TAKE_SPARSE = (
+    Birch,
+    BisectingKMeans,
+    DBSCAN,
+    HDBSCAN,
+    KMeans,
+    MiniBatchKMeans,
+    SpectralClustering,
+)
 
 
 def _flat_steps(estimator: Any) -> list[Any]:
@@ -107,6 +122,14 @@ def is_pairwise(estimator: Any) -> bool:
     return metric_of(first) in ("precomputed", "similarity") or (
         hasattr(first, "__sklearn_tags__") and get_tags(first).input_tags.pairwise
     )
+
+
+def takes_sparse(estimator: Any) -> bool:
+    """Tell whether the estimator may accept a sparse matrix; if in doubt, it may."""
+    head, final = split_pipeline(estimator)
+    if head is not None or not hasattr(final, "__sklearn_tags__"):
+        return True
+    return isinstance(final, _TAKE_SPARSE) or get_tags(final).input_tags.sparse
 
 
 def holds_all_pairs(final: Any) -> bool:

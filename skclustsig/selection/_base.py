@@ -197,7 +197,8 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         if self.n_clusters_ == 1:
             verdict = f"No evidence of clusters ({tried})."
         else:
-            sizes = ", ".join(map(str, np.bincount(self.labels_[self.labels_ >= 0])))
+            counts = np.bincount(self.labels_[self.labels_ >= 0])
+            sizes = ", ".join(map(str, sorted(counts, reverse=True)))
             n_noise = np.count_nonzero(self.labels_ < 0)
             noise = f", and {n_noise} of noise" if n_noise else ""
             verdict = f"{self.n_clusters_} clusters, of {sizes} rows{noise} ({tried})."

@@ -50,7 +50,9 @@ def pooled_statistics(scores: Scores, null_scores: Scores, aggregate: str) -> Sc
     if aggregate == "mean":
         return _nanmean(pooled, 1)
     if aggregate == "rank":
-        n_as_large = rankdata(-pooled, method="max", axis=0, nan_policy="omit")
+        # rankdata's nan_policy="omit" casts NaN to an integer in SciPy 1.12.
+        ranks = rankdata(np.where(np.isnan(pooled), np.inf, -pooled), "max", axis=0)
+        n_as_large = np.where(np.isnan(pooled), np.nan, ranks)
         return -_nanmean(n_as_large / np.sum(~np.isnan(pooled), axis=0), 1)
     standardized = calibrate(pooled, pooled)
     if aggregate == "max":

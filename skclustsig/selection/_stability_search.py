@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._caveats import (
@@ -42,6 +42,7 @@ from skclustsig.cluster._inspect import (
     is_pairwise,
     metric_of,
     split_pipeline,
+    takes_sparse,
 )
 from skclustsig.selection._instability import UNSTABLE, mean_and_error
 from skclustsig.selection._search_draws import (
@@ -61,12 +62,6 @@ def _given_k(estimator: Any) -> int | None:
     params = split_pipeline(estimator)[1].get_params()
     k = params.get("n_clusters", params.get("n_components"))
     return int(k) if isinstance(k, Integral) else None
-
-
-def _takes_sparse(estimator: Any) -> bool:
-    head, final = split_pipeline(estimator)
-    is_unknown = head is not None or not hasattr(final, "__sklearn_tags__")
-    return is_unknown or get_tags(final).input_tags.sparse
 
 
 class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
@@ -247,7 +242,7 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
             for head, final in zip(heads, finals, strict=True)
         )
         self._input = {
-            "accept_sparse": all(map(_takes_sparse, candidates)),
+            "accept_sparse": all(map(takes_sparse, candidates)),
             "accept_mixed": mixed,
             "keep_frame": mixed,
         }
@@ -464,7 +459,7 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
             check_clusterer(self.estimator)
         except TypeError:
             return tags  # fit reports what is wrong.
-        tags.input_tags.sparse = _takes_sparse(self.estimator)
+        tags.input_tags.sparse = takes_sparse(self.estimator)
         pairwise = is_pairwise(self.estimator)
         tags.input_tags.pairwise = tags.input_tags.positive_only = pairwise
         return tags
