@@ -37,13 +37,14 @@ def main() -> None:
     parser.add_argument(
         "--selectors", nargs="+", choices=SELECTORS, default=[*SELECTORS]
     )
+    parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=[*SHAPES])
     parser.add_argument("--rows", nargs="+", type=int, default=[50, 200, 2000])
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
 
     table = []
-    for shape in SHAPES:
+    for shape in args.shapes:
         rates = []
         for n_rows in args.rows:
             alarms = Parallel(args.jobs)(

@@ -124,6 +124,10 @@ def test_n_jobs_does_not_change_the_result(name, n_jobs):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings(
+    # NumPy 1 can lose a thread's errstate, and with it StandardScaler's silence.
+    f"{'ignore' if np.__version__ < '2' else 'error'}:invalid value encountered"
+)
 def test_a_backend_makes_every_draw_and_gives_the_same_result(
     name, backend, monkeypatch
 ):
