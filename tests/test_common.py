@@ -15,10 +15,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.stats import ortho_group
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
-from sklearn.utils import estimator_html_repr, get_tags
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks, estimator_html_repr, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skclustsig
@@ -269,3 +272,32 @@ def test_too_few_resamples_name_the_least_that_will_do(summarized, three_groups)
             summarized.set_params(alpha=0.01, n_resamples=39).fit(three_groups)
     else:
         assert summarized.set_params(n_resamples=2).fit(three_groups).n_clusters_ > 1
+
+
+# scikit-learn runs these on its own estimators, but check_estimator leaves them out.
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "check_dataframe_column_names_consistency",
+        "check_get_feature_names_out_error",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_global_output_transform_pandas",
+        "check_set_output_transform_polars",
+    ],
+)
+def test_scikit_learns_checks_on_names(estimator, name):
+    if "dataframe" not in name and not hasattr(estimator, "transform"):
+        pytest.skip("It does not transform.")
+    getattr(estimator_checks, name)(class_name(estimator), cheapest(estimator))
+
+
+def test_in_a_pipeline_with_metadata_routing_and_frame_output(estimator, three_groups):
+    expected = clone(estimator).fit_predict(three_groups)
+    pipeline = make_pipeline(StandardScaler(with_std=False), estimator)
+    with config_context(enable_metadata_routing=True, transform_output="pandas"):
+        labels = pipeline.fit(three_groups).predict(three_groups)
+    assert adjusted_rand_score(expected, labels) == 1
