@@ -77,7 +77,7 @@ def evaluate(X: np.ndarray, y: np.ndarray) -> dict[str, tuple[bool, float]]:
             ks, key=lambda k: GaussianMixture(k, random_state=0).fit(X).bic(X)
         ),
         "Gap statistic": gap.fit(X).gap_k_,
-        "(the best of plausible_k_)": true_k
+        "(the best plausible k)": true_k
         if true_k in plausible
         else max(plausible, key=ari.get),
         "(the k with the best ARI)": max(ks, key=ari.get),

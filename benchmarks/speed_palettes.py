@@ -21,7 +21,7 @@ SETTINGS = {
 }
 
 
-def main(n_jobs=1):
+def main(n_jobs=2):
     image = load_sample_image("china.jpg")
     pixels = image.reshape(-1, 3).astype(float)
     peer = best_time(lambda: KMeans(100, random_state=0).fit(pixels), repeats=1)

@@ -229,6 +229,7 @@ class BootstrapKSelector(BaseKSelector):
         stops_at_answer = self.rule == "unbeaten" and self.early_stopping
         rows: Rows = {name: {} for name in nulls}
         n_resamples = self.n_resamples
+        answered: set[str] = set()
         for i, k in enumerate(observed.k_values[:-1]):
             labels = observed.labels[i] if k > 1 else None
             stop_on = "cells" if self.rule in _Q_RULES else "verdict"
@@ -236,7 +237,10 @@ class BootstrapKSelector(BaseKSelector):
                 stop_on = (
                     "row"  # pvalue_ is worth its full precision, if that is cheap.
                 )
+            is_unbeaten = False
             for j, (name, null) in enumerate(nulls.items()):
+                if is_unbeaten and name in answered:
+                    continue  # Neither the row's verdict nor this null's could change.
                 fitted = fit_null(null, study.X, labels)
                 rows[name][i] = run_row_test(
                     observed.within_ss[i:],
@@ -255,6 +259,8 @@ class BootstrapKSelector(BaseKSelector):
                         return rows
                     # The remaining tests are only there to be looked at.
                     n_resamples = min(n_resamples, min_resamples(self.alpha / 2))
+                    is_unbeaten = True
+                    answered.add(name)
         return rows
 
     def _test_uniform(self, study: Study, resampler: Resampler) -> Array:
