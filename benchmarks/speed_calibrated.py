@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 from _common import best_time, blobs, print_table, run_r
+from _shapes import SHAPES, draw_shape
 from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 
@@ -52,6 +53,20 @@ def silhouette_row(n_rows: int, n_features: int) -> list[str]:
     return [f"{n_rows:,} x {n_features}", *times, f"{theirs / ours:.1f}"]
 
 
+def estimate_row(n_rows: int) -> list[str]:
+    """Compare the silhouette from 2,000 exact rows with that from all."""
+    narrow = [draw_shape(name, n_rows, seed=1) for name in list(SHAPES)[:-1]]
+    errors, seconds = [], []
+    for X in [*narrow, blobs(n_rows, 5)]:
+        partitions = kmeans_path(X, range(2, 11), seed=0, n_init=1).labels
+        exact = partial(silhouette_path, X, partitions)
+        estimate = partial(exact, exact_rows=2_000)
+        errors.append(np.abs(estimate() - exact()).max())
+        seconds.append([best_time(exact, 1), best_time(estimate, 1)])
+    slow, fast = np.sum(seconds, axis=0)
+    return [f"{n_rows:,}", f"{slow / fast:.1f}", f"{max(errors):.4f}"]
+
+
 def main() -> None:
     print_table(
         ["Data", "Gap statistic", "clusGap", "Times faster", "Largest gap difference"],
@@ -60,6 +75,10 @@ def main() -> None:
     print_table(
         ["Data", "Silhouette, k = 2 to 10", "scikit-learn", "Times faster"],
         [silhouette_row(*shape) for shape in [(2_000, 5), (2_000, 100), (5_000, 10)]],
+    )
+    print_table(
+        ["Rows", "Estimated silhouette, times faster", "Largest error"],
+        [estimate_row(20_000)],
     )
 
 

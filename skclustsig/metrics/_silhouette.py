@@ -5,28 +5,43 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
 from skclustsig.cluster._assign import distance_blocks
-from skclustsig.cluster._geometry import Labels
+from skclustsig.cluster._geometry import Labels, cluster_means
 from skclustsig.metrics._silhouette_kernel import (
     sum_euclidean_distances,
     sum_given_distances,
 )
 
+# Blocks of rows, with each row's total distance to each cluster.
+Blocks = Iterator[tuple[slice, NDArray[np.float64]]]
+
 # With more features, distances come faster from a matrix product than from the kernel.
 _KERNEL_FEATURES = 64
 # Pairs of rows for one call of the kernel, which does not answer Ctrl-C.
 _KERNEL_PAIRS = 8_000_000
+# Rows x clusters in one block of rough widths.
+_ROUGH_CELLS = 100_000
+
+
+def is_estimated(X: Any, metric: Any, exact_rows: int | None) -> bool:
+    """Tell whether :func:`silhouette_path` measures only some of the rows exactly."""
+    is_long = exact_rows is not None and X.shape[0] > exact_rows
+    return is_long and metric == "euclidean" and isinstance(X, np.ndarray)
 
 
 def silhouette_path(
-    X: Any, partitions: Labels, metric: Any = "euclidean"
+    X: Any, partitions: Labels, metric: Any = "euclidean", exact_rows: int | None = None
 ) -> NDArray[np.float64]:
     """Return the average silhouette width for each row of labels in ``partitions``.
 
     Each distance is computed once, and memory grows with n, not n^2. Any integer is a
     label. A row alone in its cluster scores 0, and so does a single cluster.
+
+    Dense Euclidean data of more than ``exact_rows`` rows takes linear time: all rows
+    get a rough width, and the exact widths of that many give the mean error to add.
     """
     n_rows = X.shape[0]
     if partitions.ndim != 2 or partitions.shape[1] != n_rows:
@@ -41,15 +56,33 @@ def silhouette_path(
     clusters = np.ascontiguousarray(codes.T + starts, dtype=np.intp)
     sizes = np.bincount(clusters.ravel())
 
-    total = np.zeros(len(partitions))
-    for rows, sums in _cluster_sums(X, clusters, metric):
+    if exact_rows is None or not is_estimated(X, metric, exact_rows):
+        return _mean_width(_cluster_sums(X, clusters, metric), clusters, sizes, starts)
+    # Evenly spaced in the order of the clusters, so that each gets its share.
+    places = (np.arange(exact_rows) + 0.5) * n_rows / exact_rows
+    chosen = np.lexsort(clusters.T[::-1])[places.astype(int)]
+    rough = _RoughSums(X, codes)
+    of_all = _mean_width(rough.of(X), clusters, sizes, starts)
+    exact_of_chosen, rough_of_chosen = (
+        _mean_width(blocks, clusters[chosen], sizes, starts)
+        for blocks in (_cluster_sums(X, clusters, metric, chosen), rough.of(X[chosen]))
+    )
+    return of_all + exact_of_chosen - rough_of_chosen
+
+
+def _mean_width(
+    blocks: Blocks, own: Labels, sizes: Labels, starts: Labels
+) -> NDArray[np.float64]:
+    """Return each partition's mean silhouette over the rows in clusters ``own``."""
+    total = np.zeros(len(starts))
+    for rows, sums in blocks:
         if not np.isfinite(sums).all():
             raise ValueError(
                 "The silhouette needs a finite distance between all pairs of rows, and "
                 "the metric gave NaN or infinity. Drop the rows it cannot compare."
             )
-        total += _widths(sums, clusters[rows], sizes, starts).sum(axis=0)
-    return total / n_rows
+        total += _widths(sums, own[rows], sizes, starts).sum(axis=0)
+    return total / len(own)
 
 
 def _widths(
@@ -68,21 +101,41 @@ def _widths(
     )
 
 
+class _RoughSums:
+    """Total distances as if each were the root mean square one, which means give."""
+
+    def __init__(self, X: NDArray[np.float64], partitions: Labels) -> None:
+        means, sizes, scatters = [], [], []
+        for labels in partitions:
+            means.append(cluster_means(X, labels))
+            sizes.append(np.bincount(labels))
+            squares = np.square(X - means[-1][labels]).sum(axis=1)
+            scatters.append(np.bincount(labels, squares))
+        self.means, self.sizes = np.vstack(means), np.concatenate(sizes)
+        self.variances = np.concatenate(scatters) / self.sizes
+
+    def of(self, X: NDArray[np.float64]) -> Blocks:
+        for rows in gen_batches(len(X), max(_ROUGH_CELLS // len(self.sizes), 1)):
+            squares = cdist(X[rows], self.means, "sqeuclidean") + self.variances
+            yield rows, self.sizes * np.sqrt(squares)
+
+
 def _cluster_sums(
-    X: Any, clusters: NDArray[np.intp], metric: Any
-) -> Iterator[tuple[slice, NDArray[np.float64]]]:
-    """Yield blocks of rows, with each row's total distance to each cluster."""
+    X: Any, clusters: NDArray[np.intp], metric: Any, chosen: Labels | None = None
+) -> Blocks:
+    """Yield the exact sums of all rows, or of the ``chosen`` ones of Euclidean data."""
     n_rows, n_clusters = len(clusters), clusters.max() + 1
     order = np.lexsort(clusters.T)
     ends_cell = np.append(np.diff(clusters[order], axis=0).any(axis=1), True)
     cell_clusters = clusters[order[ends_cell]]
 
     is_narrow = isinstance(X, np.ndarray) and X.shape[1] <= _KERNEL_FEATURES
-    if metric == "euclidean" and is_narrow:
+    if metric == "euclidean" and (is_narrow or chosen is not None):
         X = np.ascontiguousarray(X, dtype=np.float64)
         points, cell_ends = X[order], np.flatnonzero(ends_cell) + 1
         step = max(_KERNEL_PAIRS // max(n_rows, n_clusters), 1)
-        for rows in gen_batches(n_rows, step):
+        X = X if chosen is None else X[chosen]
+        for rows in gen_batches(len(X), step):
             sums = np.zeros((rows.stop - rows.start, n_clusters))
             sum_euclidean_distances(X[rows], points, cell_ends, cell_clusters, sums)
             yield rows, sums

@@ -14,7 +14,7 @@ from skclustsig.cluster._clusterer import Clusterer
 from skclustsig.cluster._holdout import check_resamplable
 from skclustsig.cluster._path import ClusterPath
 from skclustsig.metrics._prediction_strength import prediction_strength_path
-from skclustsig.metrics._silhouette import silhouette_path
+from skclustsig.metrics._silhouette import is_estimated, silhouette_path
 
 Scores = NDArray[np.float64]
 
@@ -29,6 +29,10 @@ INDEX_TITLES = {
 
 # The draws are as noisy as the data, so few splits cost power but not validity.
 _DEFAULT_SPLITS = 10
+# As many as max_samples="auto" keeps, so that a default fit is exact.
+_DEFAULT_EXACT_ROWS = 2_000
+
+_PARAMS = {"prediction_strength": ("n_splits", "rule"), "silhouette": ("exact_rows",)}
 
 
 def _positive_within_ss(path: ClusterPath) -> Scores:
@@ -96,12 +100,14 @@ def check_index(index: Any, params: Any, clusterer: Clusterer, metric: Any) -> N
             ) from error
         return
 
-    allowed = ("n_splits", "rule") if index == "prediction_strength" else ()
+    allowed = _PARAMS.get(index, ())
     if set(params) - set(allowed):
         raise ValueError(
             f"index={index!r} takes {' and '.join(allowed) or 'nothing'} in "
             f"index_params; got {dict(params)!r}."
         )
+    if params.get("exact_rows") is not None:
+        check_int("exact_rows", params["exact_rows"], 1)
     if index == "prediction_strength":
         check_int("n_splits", params.get("n_splits", 1), 1, MAX_RESAMPLES)
         check_choice("rule", params.get("rule"), (None, *ASSIGNMENT_RULES))
@@ -150,11 +156,16 @@ class ValidityIndex:
     ) -> None:
         self.index, self.params, self.clusterer = index, params, clusterer
         self.k_values, self.metric = k_values, metric
+        self.exact_rows = params.get("exact_rows", _DEFAULT_EXACT_ROWS)
 
     @property
     def needs_path(self) -> bool:
         """Whether the index scores the clusterings of the whole data set."""
         return self.index != "prediction_strength"
+
+    def is_estimated(self, path: ClusterPath) -> bool:
+        """Tell whether the index of this path rests on ``exact_rows`` of its rows."""
+        return is_estimated(path.features, self.metric, self.exact_rows)
 
     def of_data(self, X: Any, rng: np.random.Generator) -> Scores:
         """Return the index of X for each k."""
@@ -168,7 +179,10 @@ class ValidityIndex:
         """Return the index for each k, from clusterings that start at k = 1."""
         wanted = np.searchsorted(path.k_values, self.k_values)
         if self.index == "silhouette":
-            return silhouette_path(path.features, path.labels[wanted], self.metric)
+            partitions = path.labels[wanted]
+            return silhouette_path(
+                path.features, partitions, self.metric, self.exact_rows
+            )
         if callable(self.index):
             values = [
                 float(self.index(path.features, labels, **self.params))

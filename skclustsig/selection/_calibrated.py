@@ -67,7 +67,9 @@ class CalibratedValiditySelector(BaseKSelector):
         for a better clustering. It sees X as the final clusterer does.
     index_params : dict, default=None
         Keyword arguments of a callable index; or ``n_splits`` (10 unless given) and
-        ``rule``, as in :func:`~skclustsig.metrics.prediction_strength`.
+        ``rule``, as in :func:`~skclustsig.metrics.prediction_strength`; or, for the
+        silhouette, ``exact_rows`` (2,000 unless given). On more rows than that, a dense
+        Euclidean silhouette is estimated in linear time; None keeps it exact.
     null : str, null model or a list of them, default="auto"
         What data without clusters looks like: "gaussian", "uniform", "flat",
         "unimodal", "heavy_tailed", "ellipsoidal", "spherical", "boxcox", or an object
@@ -290,6 +292,8 @@ class CalibratedValiditySelector(BaseKSelector):
             self._index_metric(study.clusterer),
         )
         scores = _observed_scores(index, study)
+        is_estimate = self.index == "silhouette" and index.is_estimated(study.observed)
+        self._exact_rows = index.exact_rows if is_estimate else None
         test = CalibrationTest(
             scores, index.k_values, self.aggregate, self.alpha, self.index == "gap"
         )
@@ -402,6 +406,12 @@ class CalibratedValiditySelector(BaseKSelector):
             caveats.append(
                 "Any structure that the chosen null lacks (skew, outliers, dependence) "
                 "can look like clusters."
+            )
+        if self._exact_rows:
+            caveats.append(
+                f"Each silhouette is estimated from the exact widths of "
+                f"{self._exact_rows:,} rows. index_params={{'exact_rows': None}} "
+                "measures all."
             )
         if self._n_components:
             caveats.append(

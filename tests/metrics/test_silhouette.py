@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
 from skclustsig.cluster import KMedoids, _assign
+from skclustsig.cluster._kmeans import kmeans_path
 from skclustsig.metrics import _silhouette, gower_distances
 from skclustsig.metrics._silhouette import silhouette_path
 
@@ -69,6 +70,27 @@ def test_memory_is_far_below_a_matrix_of_all_pairs(metric):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * len(X) ** 2 / 10
+
+
+@pytest.mark.parametrize("n_features", [2, 70])
+def test_the_estimate_from_a_fifth_of_the_rows_is_close(n_features):
+    X = np.random.default_rng(0).exponential(size=(1_000, n_features))
+    partitions = kmeans_path(X, [2, 3, 8], seed=0).labels
+    partitions[2, 0] = -1
+    expected = [silhouette_score(X, labels) for labels in partitions]
+    estimate = silhouette_path(X, partitions, exact_rows=200)
+    assert_allclose(estimate, expected, atol=0.015)
+    assert_allclose(silhouette_path(X + 1e6, partitions, exact_rows=200), estimate)
+
+
+def test_only_long_dense_euclidean_data_is_estimated(ruspini, partitions):
+    for X, metric, exact_rows in [
+        (ruspini, "euclidean", 75),
+        (ruspini, "manhattan", 10),
+        (sparse.csr_array(ruspini), "euclidean", 10),
+    ]:
+        exact = silhouette_path(X, partitions, metric)
+        assert_allclose(silhouette_path(X, partitions, metric, exact_rows), exact)
 
 
 def test_refuses_what_the_kernel_cannot_take(ruspini, partitions):

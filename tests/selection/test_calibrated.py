@@ -175,6 +175,18 @@ def test_a_box_wider_than_the_data_is_no_evidence_for_the_gap():
     assert selector.n_clusters_ == 1
 
 
+def test_an_estimated_silhouette_is_near_the_exact_one_and_says_so():
+    X, _ = make_blobs(2_500, centers=[[0, 0], [8, 0], [0, 8]], random_state=0)
+    estimated = quick(max_samples=None).fit(X)
+    exact = quick(max_samples=None, index_params={"exact_rows": None}).fit(X)
+    chosen = exact.scores_[exact.k_values_ == exact.n_clusters_]
+    assert_allclose(chosen, silhouette_score(X, exact.labels_))
+    assert_allclose(estimated.null_scores_, exact.null_scores_, atol=0.003)
+    assert not np.array_equal(estimated.null_scores_, exact.null_scores_)
+    assert "estimated" in estimated.summary()
+    assert "estimated" not in exact.summary() + quick().fit(X).summary()
+
+
 def test_own_index_and_metric(blobs):
     named = quick(metric="manhattan").fit(blobs)
     own = quick(index=silhouette_score, index_params={"metric": "manhattan"}).fit(blobs)
@@ -309,7 +321,9 @@ class OneRow(RoundGaussian):
         ({"index": "silhoutte"}, "index must be one of 'silhouette'"),
         ({"index": lambda X: 0}, r"index must take \(X, labels"),
         ({"index": "bic"}, "needs a mixture with a bic method"),
-        ({"index_params": {"n_splits": 3}}, "takes nothing in index_params"),
+        ({"index": "gap", "index_params": {"n_splits": 3}}, "takes nothing in index_p"),
+        ({"index_params": {"n_splits": 3}}, "takes exact_rows in index_params"),
+        ({"index_params": {"exact_rows": 0}}, "exact_rows must"),
         ({"index": "prediction_strength", "index_params": {"rule": "x"}}, "rule must"),
         ({"aggregate": "median"}, "aggregate must be one of"),
         ({"null": "normal"}, "null must be one of 'auto', 'gaussian'"),
