@@ -3,7 +3,8 @@
 Usage: python benchmarks/speed_parallel.py [long] [short] [dask]
 
 It needs two idle cores. "Cold" is the first parallel fit of a Python process, which
-has to start the workers; "warm" is a later one.
+has to start the workers; "warm" is a later one. A shared machine's speed drifts, so
+each parallel fit is compared with the serial ones just before and after it.
 """
 
 import subprocess
@@ -22,43 +23,50 @@ from sklearn.mixture import GaussianMixture
 from skclustsig import BootstrapKSelector
 from skclustsig._resampling import Resampler
 
-# The clusterer, and the rows and features of the data.
-FITS: dict[str, dict[str, tuple[Any, int, int]]] = {
+# The clusterer, the largest k, and the rows and features of the data.
+FITS: dict[str, dict[str, tuple[Any, int, int, int]]] = {
     "long": {
-        "k-means": (None, 5_000, 10),
-        "Ward": (AgglomerativeClustering(), 1_500, 10),
-        "GaussianMixture": (GaussianMixture(), 500, 5),
+        "k-means": (None, 10, 2_500, 10),
+        "Ward": (AgglomerativeClustering(), 10, 1_000, 10),
+        "GaussianMixture": (GaussianMixture(), 5, 500, 5),
     },
     "short": {
-        "k-means, tiny": (None, 150, 4),
-        "k-means": (None, 500, 5),
-        "Ward": (AgglomerativeClustering(), 150, 4),
+        "k-means, tiny": (None, 10, 150, 4),
+        "k-means": (None, 10, 500, 5),
+        "Ward": (AgglomerativeClustering(), 10, 150, 4),
     },
 }
+N_PROCESSES = {"long": 3, "short": 5}
 
 
 def time_fits(length: str, name: str) -> None:
-    """Print the seconds with one job, and with two, cold and then warm."""
-    estimator, *shape = FITS[length][name]
+    """Print the seconds with one job, and the speed-up with two, cold and warm."""
+    estimator, max_k, *shape = FITS[length][name]
     X = blobs(*shape)
     warnings.simplefilter("ignore", UserWarning)
-    selector = BootstrapKSelector(estimator, max_samples=None, random_state=0)
+    selector = BootstrapKSelector(
+        estimator, k_values=max_k, max_samples=None, random_state=0
+    )
     BootstrapKSelector(estimator, k_values=2, n_resamples=19).fit(X[:50])
 
-    def seconds(n_jobs: int, repeats: int) -> float:
-        return best_time(lambda: selector.set_params(n_jobs=n_jobs).fit(X), repeats)
+    def seconds(n_jobs: int) -> float:
+        elapsed = best_time(lambda: selector.set_params(n_jobs=n_jobs).fit(X), 1)
+        time.sleep(3 * (n_jobs > 1))  # Workers still starting would slow the next fit.
+        return elapsed
 
-    repeats = 1 if length == "long" else 3
-    print(seconds(1, repeats), seconds(2, 1), seconds(2, repeats))
+    before, cold, between, warm, after = map(seconds, [1, 2, 1, 2, 1])
+    print(between, (before + between) / 2 / cold, (between + after) / 2 / warm)
 
 
 def speed_ups(length: str) -> None:
     rows = []
-    for name, (_, n_rows, n_features) in FITS[length].items():
+    for name, (*_, n_rows, n_features) in FITS[length].items():
         command = [sys.executable, __file__, "--fit", length, name]
-        serial, *parallel = map(float, subprocess.check_output(command).split())
-        ratios = [f"{serial / seconds:.2f}" for seconds in parallel]
-        rows.append([name, f"{n_rows:,} x {n_features}", f"{serial:.2f}", *ratios])
+        runs = [subprocess.check_output(command) for _ in range(N_PROCESSES[length])]
+        serial, *ratios = np.loadtxt([run.decode() for run in runs]).T
+        cells = [f"{np.median(r):.2f} ({r.min():.2f}-{r.max():.2f})" for r in ratios]
+        data = f"{n_rows:,} x {n_features}"
+        rows.append([name, data, f"{np.median(serial):.1f}", *cells])
     header = ["Clusterer", "Data", "n_jobs=1 (s)", "Speed-up, cold", "Speed-up, warm"]
     print_table(header, rows)
 
@@ -105,7 +113,7 @@ def dask_costs() -> None:
             ["Dask, two workers on loopback", "Cost (ms)"],
             [[name, f"{1000 * seconds:.0f}"] for name, seconds in costs.items()],
         )
-        X = blobs(*FITS["long"]["k-means"][1:])
+        X = blobs(*FITS["long"]["k-means"][2:])
         selector = BootstrapKSelector(max_samples=None, random_state=0)
         on_cluster = best_time(lambda: selector.fit(X), 1)
     here = best_time(lambda: selector.fit(X), 1)

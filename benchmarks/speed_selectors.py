@@ -1,5 +1,6 @@
 """Time every estimator's default fit in sweeps, with its peak memory, on one thread."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -148,6 +149,8 @@ def all_rows() -> None:
 
 
 def import_time() -> None:
+    # As pip does, and an editable install does not.
+    compileall.compile_dir(Path(skclustsig.__file__).parent, quiet=1)
     code = (
         "import time, sklearn.cluster; start = time.perf_counter(); import skclustsig;"
         "print(time.perf_counter() - start)"
