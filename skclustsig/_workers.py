@@ -22,7 +22,11 @@ from skclustsig._isolation import isolated
 _WORTH_DISPATCH = 0.03
 # Shorter draws spend too much of their time in Python for threads to share them.
 _WORTH_THREADS = 0.002
-_WORTH_PROCESSES = 0.4
+# Starting processes slows the fit meanwhile, so it waits for a sign that the fit is
+# long: some time spent on slow draws, or much on quick ones.
+_SLOW_DRAW = 0.01
+_WAIT_IF_SLOW = 0.4
+_WAIT_IF_QUICK = 4.0
 _LOCAL_BATCH = 0.1
 # The most that is staked on draws that early stopping may not want.
 _AHEAD = 0.1
@@ -51,7 +55,7 @@ class _ProcessStarter:
     _last_use = (0, -math.inf)
 
     def __init__(self) -> None:
-        self._start_at = time.monotonic() + _WORTH_PROCESSES
+        self._began = time.monotonic()
         self._fit_ended = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -59,12 +63,15 @@ class _ProcessStarter:
     def note_running(cls, n_workers: int) -> None:
         cls._last_use = n_workers, time.monotonic()
 
-    def is_ready(self, n_workers: int) -> bool:
-        """Tell whether the processes are up; if not, see to it that they will be."""
+    def is_ready(self, n_workers: int, pace: float) -> bool:
+        """Tell whether the processes are up; if not, start them once that pays."""
         n_running, when = self._last_use
         if n_running >= n_workers and time.monotonic() - when < _PROCESSES_STAY:
             return True
         if self._thread is None:
+            wait = _WAIT_IF_SLOW if pace >= _SLOW_DRAW else _WAIT_IF_QUICK
+            if time.monotonic() - self._began + pace < wait:
+                return False
             self._thread = threading.Thread(
                 target=self._start, args=(n_workers,), daemon=True
             )
@@ -77,7 +84,7 @@ class _ProcessStarter:
     def _start(self, n_workers: int) -> None:
         # A process imports this package on its first call. One core is left to the fit.
         for n_calls in sorted({min(n_workers, max(cpu_count() - 1, 1)), n_workers}):
-            if self._fit_ended.wait(max(self._start_at - time.monotonic(), 0)):
+            if self._fit_ended.is_set():
                 return
             # If processes cannot start, the fit's own call will say why.
             with suppress(Exception):
@@ -134,7 +141,7 @@ class Workers:
             pace = _LOCAL_BATCH  # Clustering the data was slow, so the draws will be.
         if self._releases_gil and (self.verbose or not 0 < pace < _WORTH_THREADS):
             kind = "threads"
-        elif self.verbose or self._starter.is_ready(n_workers):
+        elif self.verbose or self._starter.is_ready(n_workers, pace):
             kind = "processes"
         else:
             return None

@@ -9,6 +9,7 @@ import threading
 import time
 import warnings
 from functools import cache, partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -199,6 +200,19 @@ def test_too_many_failures_end_the_run_and_leave_the_backend_usable(backend):
             resampler.run(float, SEED, 200)
         with Resampler(2) as resampler:
             assert len(resampler.run(repr, SEED, 20)) == 20
+
+
+def test_a_short_fit_of_quick_draws_starts_no_process(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 1000.0)
+    monkeypatch.setattr(_workers, "time", clock)
+    monkeypatch.setattr(_workers._ProcessStarter, "_last_use", (0, 0.0))
+    monkeypatch.setattr(_workers._ProcessStarter, "_start", lambda *_: None)
+    for seconds, pace, starts in [(1, 1e-3, False), (1, 0.1, True), (9, 1e-3, True)]:
+        clock.monotonic = lambda: 1000.0
+        starter = _workers._ProcessStarter()
+        clock.monotonic = lambda seconds=seconds: 1000.0 + seconds
+        starter.is_ready(2, pace)
+        assert (starter._thread is not None) == starts
 
 
 def test_a_long_fit_moves_to_processes_once_they_are_up(monkeypatch):
