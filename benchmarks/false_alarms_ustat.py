@@ -4,6 +4,7 @@ UHClust's first test is UClust's, so the two have the same rate of false alarms.
 """
 
 import argparse
+import sys
 from functools import partial
 
 import numpy as np
@@ -104,6 +105,7 @@ def shape_table(sizes, models, n_samples):
         for row in rows:
             samples = (draw_shape(row[0], n, seed) for seed in range(n_samples))
             row += rejection_rates(models.values(), samples)
+            print(*row, sep=" | ", file=sys.stderr)  # A table can take long.
     print_table(["Shape", *(f"{name}, {n}" for n in sizes for name in models)], rows)
 
 

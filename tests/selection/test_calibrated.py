@@ -176,11 +176,10 @@ def test_a_box_wider_than_the_data_is_no_evidence_for_the_gap():
 
 
 def test_an_estimated_silhouette_is_near_the_exact_one_and_says_so():
-    X, _ = make_blobs(2_500, centers=[[0, 0], [8, 0], [0, 8]], random_state=0)
+    X, y = make_blobs(2_500, centers=[[0, 0], [12, 0], [0, 12]], random_state=0)
     estimated = quick(max_samples=None).fit(X)
     exact = quick(max_samples=None, index_params={"exact_rows": None}).fit(X)
-    chosen = exact.scores_[exact.k_values_ == exact.n_clusters_]
-    assert_allclose(chosen, silhouette_score(X, exact.labels_))
+    assert_allclose(exact.scores_[exact.k_values_ == 3], silhouette_score(X, y))
     assert_allclose(estimated.null_scores_, exact.null_scores_, atol=0.003)
     assert not np.array_equal(estimated.null_scores_, exact.null_scores_)
     assert "estimated" in estimated.summary()
