@@ -97,8 +97,11 @@ def cells(table):
             yield Cell(f"{overlap}", (20, 80, 4), paper, {"max_overlap": overlap})
 
 
-def one_run(cell, seed, n_resamples):
-    """Return the chosen k, and how far its ARI falls short of the best k's."""
+def one_run(cell, seed, n_resamples, changes=None):
+    """Return the chosen k, and how far its ARI falls short of the best k's.
+
+    ``changes`` holds the selector's parameters that depart from the recipe.
+    """
     X, y = make_overlapping_clusters(*cell.size, **cell.design, random_state=seed)
     is_round = "shape" not in cell.design
     estimator = KMeans(n_init=5) if is_round else AgglomerativeClustering()
@@ -110,7 +113,7 @@ def one_run(cell, seed, n_resamples):
         rule="sequential",
         n_resamples=n_resamples,
         random_state=seed,
-    )
+    ).set_params(**changes or {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # A k at the edge is a result.
         k = selector.fit(X).n_clusters_
