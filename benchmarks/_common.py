@@ -50,6 +50,12 @@ def run_r(code: str, X: np.ndarray) -> list[float] | None:
     return [float(word) for word in done.stdout.split()]
 
 
+def mean_and_error(values: Sequence[float]) -> str:
+    """Return a table's cell: the mean, and its standard error in brackets."""
+    error = np.std(values, ddof=1) / np.sqrt(len(values))
+    return f"{np.mean(values):.2f} ({error:.2f})"
+
+
 def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
     """Print a reStructuredText table, ready for the manual."""
     cells = [[str(cell) for cell in row] for row in [header, *rows]]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
-from _common import print_table
+from _common import mean_and_error, print_table
 from joblib import Parallel, delayed
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.metrics import adjusted_rand_score
@@ -97,6 +97,11 @@ def cells(table):
             yield Cell(f"{overlap}", (20, 80, 4), paper, {"max_overlap": overlap})
 
 
+def seeds(index, runs):
+    """Return the seeds of the cell at this position in its table."""
+    return range(1000 * index, 1000 * index + runs)
+
+
 def one_run(cell, seed, n_resamples, changes=None):
     """Return the chosen k, and how far its ARI falls short of the best k's.
 
@@ -127,8 +132,8 @@ def one_run(cell, seed, n_resamples, changes=None):
 def row(index, cell, runs, args):
     k, deficiency = np.transpose(
         Parallel(args.n_jobs)(
-            delayed(one_run)(cell, 1000 * index + run, args.n_resamples)
-            for run in range(runs)
+            delayed(one_run)(cell, seed, args.n_resamples)
+            for seed in seeds(index, runs)
         )
     )
     mean, sd, paper_deficiency = cell.paper
@@ -141,7 +146,7 @@ def row(index, cell, runs, args):
         ", ".join(map(str, cell.size)),
         cell.name,
         runs,
-        f"{k.mean():.2f} ({k.std(ddof=1) / np.sqrt(runs):.2f})",
+        mean_and_error(k),
         f"{mean:.2f} ({sd / np.sqrt(PAPER_RUNS):.2f})",
         f"{(k.mean() - mean) / error if error else 0:+.1f}",
         f"{deficiency.mean():.2f}",

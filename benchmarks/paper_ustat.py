@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from _common import print_table
+from _common import mean_and_error, print_table
 from sklearn.metrics import adjusted_rand_score
 
 from skclustsig.datasets import make_shifted_groups
@@ -109,8 +109,7 @@ def main() -> None:
                     measure(*make_shifted_groups(sizes, means, **options), rng)
                     for _ in range(n_samples)
                 ]
-                error = np.std(values, ddof=1) / np.sqrt(n_samples)
-                row.append(f"{np.mean(values):.2f} ({error:.2f})")
+                row.append(mean_and_error(values))
                 row.append("?" if theirs is None else f"{theirs:.2f}")
             rows.append(row)
         print(title, end="\n\n")
