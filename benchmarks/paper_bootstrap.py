@@ -19,7 +19,7 @@ from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.metrics import adjusted_rand_score
 
 from skclustsig import BootstrapKSelector
-from skclustsig.cluster._clusterer import Clusterer
+from skclustsig._adapter._clusterer import Clusterer
 from skclustsig.datasets import make_overlapping_clusters
 
 PAPER_RUNS = 100

@@ -18,13 +18,13 @@ from scipy.cluster.hierarchy import ward
 from sklearn.datasets import load_iris
 from threadpoolctl import threadpool_limits
 
-from skclustsig._montecarlo import monte_carlo_pvalue
-from skclustsig._random import draw_seed
-from skclustsig.cluster._geometry import cluster_means, cut_tree
-from skclustsig.cluster._kmeans import kmeans_path
+from skclustsig._adapter._geometry import cluster_means, cut_tree
+from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._engine._random import draw_seed
+from skclustsig._stats._montecarlo import monte_carlo_pvalue
 from skclustsig.datasets import make_overlapping_clusters
 from skclustsig.nulls import EllipsoidalNull, SphericalNull
-from skclustsig.selection._bootstrap_rows import improvements, qvalues, sequential_rule
+from skclustsig.selection._bootstrap._rows import improvements, qvalues, sequential_rule
 
 N_RESAMPLES = 99
 

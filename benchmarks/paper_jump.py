@@ -12,7 +12,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 
 from skclustsig import JumpKSelector
-from skclustsig.cluster._kmeans import kmeans_path
+from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig.datasets import make_sugar_james
 
 # Design, Y, and how often of 100 the paper got the true k.

@@ -13,7 +13,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 
 from skclustsig import CalibratedValiditySelector
-from skclustsig.cluster._kmeans import kmeans_path
+from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig.metrics._silhouette import silhouette_path
 from skclustsig.nulls import UniformNull
 

@@ -6,7 +6,7 @@ import numpy as np
 from _common import best_time, blobs, print_table, sweep
 from threadpoolctl import threadpool_limits
 
-from skclustsig.cluster._kmeans import instruction_sets, kmeans_path
+from skclustsig._adapter._kmeans import instruction_sets, kmeans_path
 
 SIZES = [
     (150, 4),

@@ -21,7 +21,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.mixture import GaussianMixture
 
 from skclustsig import BootstrapKSelector
-from skclustsig._resampling import Resampler
+from skclustsig._engine._resampling import Resampler
 
 # The clusterer, the largest k, and the rows and features of the data.
 FITS: dict[str, dict[str, tuple[Any, int, int, int]]] = {

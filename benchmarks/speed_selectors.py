@@ -20,7 +20,7 @@ from sklearn.mixture import GaussianMixture
 
 import skclustsig
 from skclustsig.nulls._named import draw_from, fit_null, resolve_nulls
-from skclustsig.selection import _bootstrap_rows
+from skclustsig.selection._bootstrap import _rows as _bootstrap_rows
 
 SELECTORS = [
     skclustsig.BootstrapKSelector(random_state=0),

@@ -1,5 +1,6 @@
 """Are these clusters real, and how many are there?"""
 
+from skclustsig._moved import register_old_names
 from skclustsig.selection import (
     BootstrapKSelector,
     CalibratedValiditySelector,
@@ -9,6 +10,8 @@ from skclustsig.selection import (
     StabilitySearch,
 )
 from skclustsig.ustat import UClust, UClust3, UHClust
+
+register_old_names()
 
 __version__ = "0.1.0"
 

@@ -9,21 +9,22 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
-from skclustsig._frames import count_distinct_rows
-from skclustsig._limits import MAX_K
-from skclustsig._random import RandomStateLike, child_seed, seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._geometry import cluster_means
+from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._frames import count_distinct_rows
+from skclustsig._input._limits import MAX_K
+from skclustsig._input._validation import (
     check_choice,
     check_execution,
     check_int,
     check_n_resamples,
 )
-from skclustsig.cluster._clusterer import Clusterer
-from skclustsig.cluster._geometry import Labels, cluster_means
-from skclustsig.cluster._kmeans import kmeans_path
+from skclustsig._typing import Floats, Indices, Labels
 from skclustsig.nulls._named import fit_null, resolve_nulls
-from skclustsig.selection._bootstrap_rows import Replicate, run_row_test
+from skclustsig.selection._bootstrap._rows import Replicate, run_row_test
 from skclustsig.selection._study import sample_rows
 
 __all__ = ["Palette", "minimal_palette", "optimal_palette"]
@@ -64,7 +65,7 @@ class Palette:
         """The number of colours."""
         return len(self.colors)
 
-    def index(self, image: ArrayLike) -> NDArray[np.intp]:
+    def index(self, image: ArrayLike) -> Indices:
         """Return the position in ``colors`` of the nearest colour to each pixel.
 
         Parameters
@@ -276,7 +277,7 @@ class _Search:
         return Palette(_refine(pixels, cluster_means(X, labels)), columns)
 
     def _walk(
-        self, X: NDArray[np.float64], resampler: Resampler, seed: np.random.SeedSequence
+        self, X: Floats, resampler: Resampler, seed: np.random.SeedSequence
     ) -> tuple[Labels, list[tuple[int, int, float, int]]]:
         """Return the partition at which the rule stops, and the tests on the way."""
         clusterer = Clusterer(KMeans(n_init=_N_INIT))
@@ -310,7 +311,7 @@ class _Search:
         return labels, tests
 
 
-def _refine(pixels: NDArray[Any], centers: NDArray[np.float64]) -> NDArray[Any]:
+def _refine(pixels: NDArray[Any], centers: Floats) -> NDArray[Any]:
     """Return the colours that k-means on all pixels reaches from ``centers``."""
     fit = kmeans_path(pixels, [len(centers)], seed=0, n_init=0, start=centers)
     usage = np.bincount(fit.labels[0], minlength=len(centers))

@@ -19,10 +19,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._frames import frame_library, take_rows
-from skclustsig._limits import MAX_PAIRWISE_ROWS
-from skclustsig._random import RandomStateLike, seed_sequence
-from skclustsig._validation import (
+from skclustsig._adapter._assign import takes_tables
+from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._input._frames import frame_library, take_rows
+from skclustsig._input._limits import MAX_PAIRWISE_ROWS
+from skclustsig._input._validation import (
     check_choice,
     check_data,
     check_int,
@@ -30,9 +31,9 @@ from skclustsig._validation import (
     check_row_limit,
     rollback_on_error,
 )
-from skclustsig.cluster._assign import takes_tables
+from skclustsig._typing import Floats, Indices
 from skclustsig.cluster._kmedoids_kernel import is_distance_matrix
-from skclustsig.cluster._kmedoids_search import Measure, Rows, Search, Solution
+from skclustsig.cluster._kmedoids_search import Measure, Search, Solution
 
 # Up to this many rows "auto" holds all distances: 200 MB.
 _AUTO_PAM_ROWS = 5_000
@@ -251,12 +252,12 @@ class KMedoids(
         search = Search(self.n_init, self.max_iter, seed_sequence(self.random_state))
         measure = self._measure
 
-        def pairs_of(rows: Rows) -> NDArray[np.floating]:
+        def pairs_of(rows: Indices) -> NDArray[np.floating]:
             if measure is None:
                 return np.ascontiguousarray(X[np.ix_(rows, rows)])
             return measure.all_pairs(take_rows(X, rows))
 
-        def to_rows(rows: Rows) -> NDArray[np.floating]:
+        def to_rows(rows: Indices) -> NDArray[np.floating]:
             if measure is None:
                 return X[:, rows]
             return measure.to_medoids(X, take_rows(X, rows))
@@ -294,14 +295,14 @@ class KMedoids(
         self.labels_ = to_medoids.argmin(axis=1)
         self.inertia_ = float(to_medoids.min(axis=1).sum(dtype=np.float64))
 
-    def _to_medoids(self, X: Any) -> NDArray[np.float64]:
+    def _to_medoids(self, X: Any) -> Floats:
         check_is_fitted(self)
         X = self._check_rows(X, reset=False)
         if self._measure is None:
             return X[:, self.medoid_indices_].astype(np.float64)
         return self._measure.to_medoids(X, self.cluster_centers_)
 
-    def predict(self, X: Any) -> NDArray[np.intp]:
+    def predict(self, X: Any) -> Indices:
         """Assign rows to their nearest medoids.
 
         Parameters
@@ -316,7 +317,7 @@ class KMedoids(
         """
         return self._to_medoids(X).argmin(axis=1)
 
-    def transform(self, X: Any) -> NDArray[np.float64]:
+    def transform(self, X: Any) -> Floats:
         """Return the distances from rows to the medoids.
 
         Parameters

@@ -11,12 +11,11 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
-from skclustsig._frames import take_rows
-from skclustsig._random import child_seed
-from skclustsig.cluster._assign import distance_function
+from skclustsig._adapter._assign import distance_function
+from skclustsig._engine._random import child_seed
+from skclustsig._input._frames import take_rows
+from skclustsig._typing import Floats, Indices
 from skclustsig.cluster._kmedoids_kernel import build, euclidean_rows, swap
-
-Rows = NDArray[np.intp]
 
 # Distances are computed this many at a time, which bounds the temporary arrays.
 _BLOCK_CELLS = 500_000
@@ -32,7 +31,7 @@ _STARTS, _SAMPLES = range(2)
 class Solution(NamedTuple):
     """The sorted medoids for one k, their total distance, and how the search ended."""
 
-    medoids: Rows
+    medoids: Indices
     total: float
     n_iter: int
     converged: bool
@@ -54,14 +53,14 @@ class Measure:
         np.fill_diagonal(D, 0)
         return D
 
-    def to_medoids(self, X: Any, medoids: Any) -> NDArray[np.float64]:
+    def to_medoids(self, X: Any, medoids: Any) -> Floats:
         """Return the distances from the rows of X to a few others."""
         # The matrix product that is faster on wide data would break ties by rounding.
         exact = self._is_euclidean and not any(map(sparse.issparse, (X, medoids)))
         return self._between(X, medoids, cdist if exact else self._function)
 
     @staticmethod
-    def _between(X: Any, Y: Any, function: Callable[..., Any]) -> NDArray[np.float64]:
+    def _between(X: Any, Y: Any, function: Callable[..., Any]) -> Floats:
         D = np.empty((X.shape[0], Y.shape[0]))
         for rows in gen_batches(len(D), max(_BLOCK_CELLS // D.shape[1], 256)):
             part = np.arange(rows.start, rows.stop)
@@ -81,7 +80,7 @@ class Measure:
         return D
 
 
-def _relative_euclidean(X: NDArray[np.float64]) -> NDArray[np.float32]:
+def _relative_euclidean(X: Floats) -> NDArray[np.float32]:
     """Return Euclidean distances in a unit that single precision can hold."""
     centered = X - np.median(X, axis=0)
     Xt = np.ascontiguousarray(centered.T / (abs(centered).max() or 1))
@@ -122,8 +121,8 @@ class Search:
         self,
         n_rows: int,
         k_values: Sequence[int],
-        pairs_of: Callable[[Rows], NDArray[np.floating]],
-        to_rows: Callable[[Rows], NDArray[np.floating]],
+        pairs_of: Callable[[Indices], NDArray[np.floating]],
+        to_rows: Callable[[Indices], NDArray[np.floating]],
         sample_size: Any,
         n_draws: int,
     ) -> list[Solution]:
@@ -150,7 +149,9 @@ class Search:
                     best[k] = _better(best.get(k, found), found)
         return [best[k] for k in k_values]
 
-    def _improve(self, D: NDArray[np.floating], start: Rows, eager: bool) -> Solution:
+    def _improve(
+        self, D: NDArray[np.floating], start: Indices, eager: bool
+    ) -> Solution:
         outcome = swap(D, start, self.max_iter, eager)
         return Solution(np.sort(start), *outcome)
 

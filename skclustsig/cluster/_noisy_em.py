@@ -7,9 +7,8 @@ matrices, so that one density serves every covariance type.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from skclustsig._typing import Floats
 
 COVARIANCE_TYPES = ("full", "tied", "diag", "spherical")
 
@@ -20,12 +19,12 @@ _LEAST_COUNT = 10 * np.finfo(float).eps
 class Mixture(NamedTuple):
     """The parameters; ``weights`` has one entry more than ``means``."""
 
-    weights: Array
-    means: Array
-    covariances: Array
+    weights: Floats
+    means: Floats
+    covariances: Floats
     log_volume: float
 
-    def log_joint(self, X: Array) -> Array:
+    def log_joint(self, X: Floats) -> Floats:
         """Return log(weight x density), of shape (n_components + 1, n_rows)."""
         roots = np.linalg.cholesky(self.covariances)
         whiteners = np.linalg.inv(roots)
@@ -37,7 +36,7 @@ class Mixture(NamedTuple):
         log_joint[:-1] -= log_norms.sum(axis=1, keepdims=True)
         return log_joint + np.log(self.weights)[:, None]
 
-    def posterior(self, X: Array) -> tuple[Array, Array]:
+    def posterior(self, X: Floats) -> tuple[Floats, Floats]:
         """Return each row's log-density, and its probability for each component."""
         log_joint = self.log_joint(X)
         largest = log_joint.max(axis=0)
@@ -56,7 +55,7 @@ class Run(NamedTuple):
     converged: bool
 
 
-def log_box_volume(X: Array, ridge: Array) -> float:
+def log_box_volume(X: Floats, ridge: Floats) -> float:
     """Return the log volume of X's box, along the features or its principal axes."""
     centered = X - X.mean(axis=0)
     volumes = []
@@ -80,7 +79,7 @@ def n_parameters(n_components: int, n_features: int, covariance_type: str) -> in
 
 
 def _maximize(
-    X: Array, shares: Array, covariance_type: str, ridge: Array, log_volume: float
+    X: Floats, shares: Floats, covariance_type: str, ridge: Floats, log_volume: float
 ) -> Mixture:
     counts = shares.sum(axis=1) + _LEAST_COUNT
     means = shares[:-1] @ X / counts[:-1, None]
@@ -100,10 +99,10 @@ def _maximize(
 
 
 def run_em(
-    X: Array,
-    shares: Array,
+    X: Floats,
+    shares: Floats,
     covariance_type: str,
-    ridge: Array,
+    ridge: Floats,
     log_volume: float,
     tol: float,
     max_iter: int,
@@ -119,7 +118,7 @@ def run_em(
     return Run(mixture, covariance_type, log_likelihood, n_iter, converged)
 
 
-def n_flat_directions(covariances: Array, ridge: Array) -> int:
+def n_flat_directions(covariances: Floats, ridge: Floats) -> int:
     """Return the most directions in which a covariance is mostly the ridge."""
     in_ridges = covariances / np.sqrt(np.outer(ridge, ridge))
     return int((np.linalg.eigvalsh(in_ridges) < 2).sum(axis=-1).max())

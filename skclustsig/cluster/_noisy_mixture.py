@@ -6,23 +6,22 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._random import RandomStateLike, as_generator, draw_seed
-from skclustsig._validation import (
+from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
+from skclustsig._input._validation import (
     check_choice,
     check_data,
     check_int,
     rollback_on_error,
 )
-from skclustsig.cluster._kmeans import kmeans_path
+from skclustsig._typing import Floats, Indices
 from skclustsig.cluster._noisy_em import (
     COVARIANCE_TYPES,
-    Array,
     Run,
     log_box_volume,
     n_flat_directions,
@@ -37,7 +36,7 @@ _MAX_NEIGHBOR_POOL = 1_000
 _KMEANS_STARTS = 5
 
 
-def _loneliest_rows(X: Array, n_wanted: int, rng: np.random.Generator) -> Any:
+def _loneliest_rows(X: Floats, n_wanted: int, rng: np.random.Generator) -> Any:
     """Flag the rows that are farthest from their few nearest neighbours."""
     pool = X[rng.permutation(len(X))[:_MAX_NEIGHBOR_POOL]]
     search = NearestNeighbors(n_neighbors=min(_N_NEIGHBORS + 1, len(pool))).fit(pool)
@@ -45,7 +44,7 @@ def _loneliest_rows(X: Array, n_wanted: int, rng: np.random.Generator) -> Any:
     return np.isin(np.arange(len(X)), order[:n_wanted])
 
 
-def _start(X: Array, is_noise: Any, k: int, rng: np.random.Generator) -> Array:
+def _start(X: Floats, is_noise: Any, k: int, rng: np.random.Generator) -> Floats:
     """Return the shares that k-means on all but the noise gives, the noise last."""
     labels = np.full(len(X), k)
     solution = kmeans_path(
@@ -191,7 +190,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
                 f"reg_covar must be a number of at least 1e-12; got {self.reg_covar!r}."
             )
 
-    def _best_run(self, X: Array) -> Run:
+    def _best_run(self, X: Floats) -> Run:
         """Run EM for each start and covariance type, on centred data."""
         (n_rows, n_features), k = X.shape, self.n_components
         rng = as_generator(self.random_state)
@@ -229,16 +228,16 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         self.covariance_type_ = run.covariance_type
         self.converged_, self.n_iter_ = run.converged, run.n_iter
 
-    def _centered(self, X: Any) -> Array:
+    def _centered(self, X: Any) -> Floats:
         check_is_fitted(self)
         return (check_data(X, self, reset=False) - self._origin)[:, self._varies]
 
     @staticmethod
-    def _labels(log_joint: Array) -> NDArray[np.intp]:
+    def _labels(log_joint: Floats) -> Indices:
         labels = log_joint.argmax(axis=0)
         return np.where(labels == len(log_joint) - 1, -1, labels)
 
-    def fit_predict(self, X: Any, y: Any = None) -> NDArray[np.intp]:
+    def fit_predict(self, X: Any, y: Any = None) -> Indices:
         """Fit the mixture, and return the label of each row.
 
         Parameters
@@ -255,7 +254,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         """
         return self.fit(X).labels_
 
-    def predict(self, X: Any) -> NDArray[np.intp]:
+    def predict(self, X: Any) -> Indices:
         """Return the most probable component of each row.
 
         Parameters
@@ -271,7 +270,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         X = self._centered(X)
         return self._labels(self._mixture.log_joint(X))
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any) -> Floats:
         """Return the probability of each component for each row.
 
         Parameters
@@ -287,7 +286,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         X = self._centered(X)
         return self._mixture.posterior(X)[1].T
 
-    def score_samples(self, X: Any) -> Array:
+    def score_samples(self, X: Any) -> Floats:
         """Return the log-density at each row.
 
         Parameters

@@ -3,21 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_int
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import check_int
+from skclustsig._typing import Floats
 
 # As printed under the paper's Table 1, where the fourth is off the line of the others.
 _FIVE_CENTERS = [(0, 0), (2.5, 2.5), (5, 5), (-2.5, 2.5), (-5, -5)]
 _SQUARE = [(0, 0), (0, 4), (4, 0), (4, 4)]
 
 
-def _on_diagonal(n_clusters: int, n_features: int, step: float) -> NDArray[np.float64]:
+def _on_diagonal(n_clusters: int, n_features: int, step: float) -> Floats:
     return np.outer(np.arange(n_clusters), np.full(n_features, step))
 
 
 def make_sugar_james(
     design: int = 1, *, n_samples: int = 100, random_state: RandomStateLike = None
-) -> tuple[NDArray[np.float64], NDArray[np.int_]]:
+) -> tuple[Floats, NDArray[np.int_]]:
     """Draw one of the five simulated data sets of Sugar and James's Table 1.
 
     The clusters have equal sizes, and a standard deviation of 1 in every feature.

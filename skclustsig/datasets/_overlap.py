@@ -9,9 +9,10 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import pdist
 from scipy.special import ndtri
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_choice, check_int
-from skclustsig.datasets._overlap_measure import Floats, PairwiseOverlap
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import check_choice, check_int
+from skclustsig._typing import Floats, Mask
+from skclustsig.datasets._overlap_measure import PairwiseOverlap
 
 # An eccentricity of 0.9: the shortest axis has at least 0.19 of the longest's variance.
 _MIN_VARIANCE_RATIO = 1 - 0.9**2
@@ -189,7 +190,7 @@ def _solve_scales(
 def _rescale(
     overlap: PairwiseOverlap,
     scales: Floats,
-    free: NDArray[np.bool_],
+    free: Mask,
     largest: float,
     mean: float | None,
 ) -> Floats | None:

@@ -1,9 +1,8 @@
 """The overlap of Gaussian clusters: how often the best classifier confuses two."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from skclustsig._typing import Floats
 
 # Midpoint rule for an integral over u > 0, with u = sinh(v) in widths of the peak.
 _STEP = 0.06

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_int
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import check_int
+from skclustsig._typing import Floats, Indices
 
 
 def make_shifted_groups(
@@ -15,7 +15,7 @@ def make_shifted_groups(
     *,
     n_features: int = 1000,
     random_state: RandomStateLike = None,
-) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+) -> tuple[Floats, Indices]:
     """Draw groups whose many independent features all have the group's mean.
 
     Every value is normal with variance 1. This is the design of Bello, Valk and Cybis,

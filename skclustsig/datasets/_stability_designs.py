@@ -5,10 +5,11 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_choice, check_int
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import check_choice, check_int
+from skclustsig._typing import Floats
 
-Dataset = tuple[NDArray[np.float64], NDArray[np.int_]]
+Dataset = tuple[Floats, NDArray[np.int_]]
 
 # The number of clusters of each design, and the rows in each.
 _SIZES = {
@@ -153,5 +154,5 @@ def make_equidistant_blobs(
     return X, y
 
 
-def _circle(angles: NDArray[np.floating]) -> NDArray[np.float64]:
+def _circle(angles: NDArray[np.floating]) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles)])

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from skclustsig._frames import column_names, frame_library
-from skclustsig._validation import check_choice
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._validation import check_choice
+from skclustsig._typing import Floats
 
 COLUMN_TYPES = ("continuous", "ordinal", "binary", "nominal")
 
@@ -25,13 +26,13 @@ class Column:
     """
 
     name: Any
-    values: NDArray[np.float64]
+    values: Floats
     levels: list[Any] | None = None
     ordered: bool = False
     time_dtype: str | None = None
 
     @property
-    def observed(self) -> NDArray[np.float64]:
+    def observed(self) -> Floats:
         """The values that are not missing."""
         return self.values[~np.isnan(self.values)]
 
@@ -44,7 +45,7 @@ class Column:
         values = np.where(np.isnan(self.values), np.nan, codes)
         return Column(self.name, values, levels.tolist(), ordered=True)
 
-    def as_numbers(self) -> NDArray[np.float64]:
+    def as_numbers(self) -> Floats:
         """Return the numbers that the column holds, or that its levels are."""
         if self.levels is None:
             return self.values
@@ -55,7 +56,7 @@ class Column:
             )
         return self.recoded(self.levels)
 
-    def recoded(self, per_level: Any) -> NDArray[np.float64]:
+    def recoded(self, per_level: Any) -> Floats:
         """Return the values with each level replaced by the given number."""
         codes = np.where(np.isnan(self.values), -1, self.values).astype(np.intp)
         return np.array([*per_level, np.nan], dtype=np.float64)[codes]
@@ -179,7 +180,7 @@ def from_array(name: Any, values: NDArray[Any]) -> Column:
     return _from_objects(name, codes, levels)
 
 
-def _from_objects(name: Any, codes: NDArray[np.float64], levels: list[Any]) -> Column:
+def _from_objects(name: Any, codes: Floats, levels: list[Any]) -> Column:
     column = Column(name, codes, levels)
     if all(map(_is_number, levels)):
         return Column(name, column.as_numbers())

@@ -5,11 +5,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import gen_batches
 
-from skclustsig._frames import column_names, frame_library
-from skclustsig._validation import check_row_limit
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._validation import check_row_limit
+from skclustsig._typing import Floats
 from skclustsig.metrics._columns import (
     Column,
     as_table,
@@ -47,7 +47,7 @@ class _Scale:
             scale.low, scale.span = values.min(), np.ptp(values)
         return scale
 
-    def apply(self, column: Column) -> NDArray[np.float64]:
+    def apply(self, column: Column) -> Floats:
         if self.positions is None:
             shifted = column.as_numbers() - self.low
         else:
@@ -93,7 +93,7 @@ class _Gower:
         self.weights = _check_weights(per_column("weights", weights, names, 1.0))
         self.fill_value = check_fill_value(fill_value)
 
-    def __call__(self, X: Any, Y: Any) -> NDArray[np.float64]:
+    def __call__(self, X: Any, Y: Any) -> Floats:
         left = self._encode(X)
         right = left if Y is X else self._encode(Y)
         left, is_missing = np.ascontiguousarray(left.T), np.isnan(right)
@@ -112,7 +112,7 @@ class _Gower:
             )
         return D
 
-    def _encode(self, X: Any) -> NDArray[np.float64]:
+    def _encode(self, X: Any) -> Floats:
         """Return the scaled table, transposed."""
         X = as_table(X)
         check_same_columns(self.names, len(self.scales), X)
@@ -120,7 +120,7 @@ class _Gower:
         return np.array([scale.apply(column) for scale, column in pairs])
 
 
-def _check_weights(weights: list[Any]) -> NDArray[np.float64]:
+def _check_weights(weights: list[Any]) -> Floats:
     if not (
         all(isinstance(w, Real) and 0 <= float(w) < np.inf for w in weights)
         and any(weights)
@@ -153,7 +153,7 @@ def gower_distances(
     weights: Any = None,
     column_types: Any = None,
     fill_value: float = np.nan,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Compute Gower's distances between rows of mixed types, with missing values.
 
     The distance is a weighted mean over the columns in which both rows have a value.

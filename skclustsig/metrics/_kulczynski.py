@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array, gen_batches
 from sklearn.utils.extmath import safe_sparse_dot
 
-from skclustsig._frames import column_names, frame_library
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._typing import Floats
 from skclustsig.metrics._columns import check_same_columns
 from skclustsig.metrics._gower import check_square_size
 
@@ -27,7 +27,7 @@ def check_presences(X: Any, name: str = "X") -> Any:
     return X
 
 
-def _sizes(X: Any, name: str) -> NDArray[np.float64]:
+def _sizes(X: Any, name: str) -> Floats:
     sizes = np.asarray(X.sum(axis=1)).ravel()
     if (empty := np.flatnonzero(sizes == 0)).size:
         raise ValueError(
@@ -37,7 +37,7 @@ def _sizes(X: Any, name: str) -> NDArray[np.float64]:
     return sizes
 
 
-def kulczynski_distances(X: Any, Y: Any = None) -> NDArray[np.float64]:
+def kulczynski_distances(X: Any, Y: Any = None) -> Floats:
     """Compute Kulczynski's distances between sets, such as the ranges of species.
 
     For sets A and B it is ``1 - (|A & B| / |A| + |A & B| / |B|) / 2``. Unlike Jaccard's

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skclustsig._validation import check_choice, check_labels
-from skclustsig.cluster._geometry import Labels
+from skclustsig._input._validation import check_choice, check_labels
+from skclustsig._typing import Labels
 
 # A contingency table with more cells than this per row is sorted instead of laid out.
 _CELLS_PER_ROW = 16

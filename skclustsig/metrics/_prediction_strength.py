@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skclustsig._frames import take_rows
-from skclustsig._limits import MAX_K, MAX_RESAMPLES
-from skclustsig._random import RandomStateLike, seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._adapter._assign import ASSIGNMENT_RULES
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._holdout import assign_rows, check_resamplable
+from skclustsig._adapter._inspect import (
+    check_clusterer,
+    holds_all_pairs,
+    is_pairwise,
+    seeded_clone,
+)
+from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._frames import take_rows
+from skclustsig._input._limits import MAX_K, MAX_RESAMPLES
+from skclustsig._input._validation import (
     check_choice,
     check_data,
     check_execution,
@@ -19,16 +28,7 @@ from skclustsig._validation import (
     check_pairwise,
     check_row_limit,
 )
-from skclustsig.cluster._assign import ASSIGNMENT_RULES
-from skclustsig.cluster._clusterer import Clusterer
-from skclustsig.cluster._geometry import Labels
-from skclustsig.cluster._holdout import assign_rows, check_resamplable
-from skclustsig.cluster._inspect import (
-    check_clusterer,
-    holds_all_pairs,
-    is_pairwise,
-    seeded_clone,
-)
+from skclustsig._typing import Floats, Labels
 from skclustsig.metrics._partition_distance import contingency_cells
 
 # Halvings of a held-out fold, for a clusterer that cannot predict it.
@@ -51,7 +51,7 @@ def _split_strength(
     k_values: ArrayLike,
     rule: str | None,
     rng: np.random.Generator,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Return each k's strength on one split; NaN where a half has too few clusters."""
     order = rng.permutation(X.shape[0])
     halves = order[: len(order) // 2], order[len(order) // 2 :]
@@ -69,7 +69,7 @@ def _split_strength(
     return np.where(paths[0].complete & paths[1].complete, np.mean(shares, 0), np.nan)
 
 
-def _mean_of_splits(strengths: ArrayLike) -> NDArray[np.float64]:
+def _mean_of_splits(strengths: ArrayLike) -> Floats:
     n_scored = np.isfinite(strengths).sum(axis=0)
     return np.nansum(strengths, axis=0) / np.where(n_scored, n_scored, np.nan)
 
@@ -82,7 +82,7 @@ def prediction_strength_path(
     *,
     n_splits: int,
     rule: str | None = None,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Return the prediction strength of checked data for each of the rising k.
 
     No k may exceed half the rows. A split in which the clusterer returns fewer than k

@@ -4,16 +4,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import gen_batches
 
-from skclustsig._frames import column_names, frame_library
-from skclustsig.metrics._columns import (
-    Column,
-    as_table,
-    check_same_columns,
-    from_array,
-)
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._typing import Floats, Indices
+from skclustsig.metrics._columns import Column, as_table, check_same_columns, from_array
 from skclustsig.metrics._gower import check_fill_value, check_square_size
 
 # More distinct values than this are measurements, not categories.
@@ -82,7 +77,7 @@ class _SequenceDistance:
                 )
             self.order = states.levels or []
 
-    def __call__(self, X: Any, Y: Any) -> NDArray[np.float64]:
+    def __call__(self, X: Any, Y: Any) -> Floats:
         left, left_levels = self._encode(X)
         right, right_levels = (left, left_levels) if Y is X else self._encode(Y)
         costs = self._costs(left_levels, right_levels)
@@ -101,7 +96,7 @@ class _SequenceDistance:
                 D[rows] /= self.length
         return D
 
-    def _encode(self, X: Any) -> tuple[NDArray[np.intp], list[Any]]:
+    def _encode(self, X: Any) -> tuple[Indices, list[Any]]:
         """Return the codes of the cells, a gap's being the last, and their levels."""
         X = as_table(X)
         check_same_columns(self.names, self.length, X)
@@ -110,7 +105,7 @@ class _SequenceDistance:
         codes = np.where(np.isnan(states.values), len(levels), states.values)
         return codes.astype(np.intp).reshape(X.shape), levels
 
-    def _costs(self, left: list[Any], right: list[Any]) -> NDArray[np.float64]:
+    def _costs(self, left: list[Any], right: list[Any]) -> Floats:
         """Return the cost of each pair of states; the last row and column are gaps."""
         costs = np.full((len(left) + 1, len(right) + 1), float(self.gap_cost or 0))
         costs[-1, -1] = 0
@@ -122,7 +117,7 @@ class _SequenceDistance:
                 costs[:-1, :-1] += self.ordinality * steps
         return costs
 
-    def _ranks(self, levels: list[Any]) -> NDArray[np.float64]:
+    def _ranks(self, levels: list[Any]) -> Floats:
         """Return each level's place in the order, from 0 to 1."""
         places = np.linspace(0, 1, len(self.order))
         if not (unknown := [level for level in levels if level not in self.order]):
@@ -143,7 +138,7 @@ def sequence_distances(
     ordinality: float = 0.0,
     gap_cost: float | None = 1.0,
     fill_value: float = np.nan,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Compute distances between aligned sequences of categories, with gaps.
 
     The distance is the mean over time of a cost for the two states. By default that is

@@ -4,19 +4,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
-from skclustsig.cluster._assign import distance_blocks
-from skclustsig.cluster._geometry import Labels, cluster_means
+from skclustsig._adapter._assign import distance_blocks
+from skclustsig._adapter._geometry import cluster_means
+from skclustsig._typing import Floats, Indices, Labels
 from skclustsig.metrics._silhouette_kernel import (
     sum_euclidean_distances,
     sum_given_distances,
 )
 
 # Blocks of rows, with each row's total distance to each cluster.
-Blocks = Iterator[tuple[slice, NDArray[np.float64]]]
+Blocks = Iterator[tuple[slice, Floats]]
 
 # With more features, distances come faster from a matrix product than from the kernel.
 _KERNEL_FEATURES = 64
@@ -34,7 +34,7 @@ def is_estimated(X: Any, metric: Any, exact_rows: int | None) -> bool:
 
 def silhouette_path(
     X: Any, partitions: Labels, metric: Any = "euclidean", exact_rows: int | None = None
-) -> NDArray[np.float64]:
+) -> Floats:
     """Return the average silhouette width for each row of labels in ``partitions``.
 
     Each distance is computed once, and memory grows with n, not n^2. Any integer is a
@@ -70,9 +70,7 @@ def silhouette_path(
     return of_all + exact_of_chosen - rough_of_chosen
 
 
-def _mean_width(
-    blocks: Blocks, own: Labels, sizes: Labels, starts: Labels
-) -> NDArray[np.float64]:
+def _mean_width(blocks: Blocks, own: Labels, sizes: Labels, starts: Labels) -> Floats:
     """Return each partition's mean silhouette over the rows in clusters ``own``."""
     total = np.zeros(len(starts))
     for rows, sums in blocks:
@@ -85,9 +83,7 @@ def _mean_width(
     return total / len(own)
 
 
-def _widths(
-    sums: NDArray[np.float64], own: Labels, sizes: Labels, starts: Labels
-) -> NDArray[np.float64]:
+def _widths(sums: Floats, own: Labels, sizes: Labels, starts: Labels) -> Floats:
     """Return the silhouette of each row in each partition, from its distance sums."""
     n_mates = sizes[own] - 1
     within = np.take_along_axis(sums, own, axis=1) / np.maximum(n_mates, 1)
@@ -104,7 +100,7 @@ def _widths(
 class _RoughSums:
     """Total distances as if each were the root mean square one, which means give."""
 
-    def __init__(self, X: NDArray[np.float64], partitions: Labels) -> None:
+    def __init__(self, X: Floats, partitions: Labels) -> None:
         means, sizes, scatters = [], [], []
         for labels in partitions:
             means.append(cluster_means(X, labels))
@@ -114,14 +110,14 @@ class _RoughSums:
         self.means, self.sizes = np.vstack(means), np.concatenate(sizes)
         self.variances = np.concatenate(scatters) / self.sizes
 
-    def of(self, X: NDArray[np.float64]) -> Blocks:
+    def of(self, X: Floats) -> Blocks:
         for rows in gen_batches(len(X), max(_ROUGH_CELLS // len(self.sizes), 1)):
             squares = cdist(X[rows], self.means, "sqeuclidean") + self.variances
             yield rows, self.sizes * np.sqrt(squares)
 
 
 def _cluster_sums(
-    X: Any, clusters: NDArray[np.intp], metric: Any, chosen: Labels | None = None
+    X: Any, clusters: Indices, metric: Any, chosen: Labels | None = None
 ) -> Blocks:
     """Yield the exact sums of all rows, or of the ``chosen`` ones of Euclidean data."""
     n_rows, n_clusters = len(clusters), clusters.max() + 1

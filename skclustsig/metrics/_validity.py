@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skclustsig._limits import MAX_RESAMPLES
-from skclustsig._validation import check_choice, check_int
-from skclustsig.cluster._assign import ASSIGNMENT_RULES, PAIRWISE_METRICS, takes_tables
-from skclustsig.cluster._clusterer import Clusterer
-from skclustsig.cluster._holdout import check_resamplable
-from skclustsig.cluster._path import ClusterPath
+from skclustsig._adapter._assign import ASSIGNMENT_RULES, PAIRWISE_METRICS, takes_tables
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._holdout import check_resamplable
+from skclustsig._adapter._path import ClusterPath
+from skclustsig._input._limits import MAX_RESAMPLES
+from skclustsig._input._validation import check_choice, check_int
+from skclustsig._typing import Floats
 from skclustsig.metrics._prediction_strength import prediction_strength_path
 from skclustsig.metrics._silhouette import is_estimated, silhouette_path
-
-Scores = NDArray[np.float64]
 
 INDEX_TITLES = {
     "silhouette": "average silhouette width",
@@ -35,34 +34,34 @@ _DEFAULT_EXACT_ROWS = 2_000
 _PARAMS = {"prediction_strength": ("n_splits", "rule"), "silhouette": ("exact_rows",)}
 
 
-def _positive_within_ss(path: ClusterPath) -> Scores:
+def _positive_within_ss(path: ClusterPath) -> Floats:
     """Return W for each k, kept above 0 where each cluster is one repeated row."""
     return np.maximum(path.within_ss, path.within_ss[0] * np.finfo(float).eps)
 
 
-def calinski_harabasz(path: ClusterPath) -> Scores:
+def calinski_harabasz(path: ClusterPath) -> Floats:
     """Return the ratio of the variance between clusters to that within them."""
     within, n_rows, k = _positive_within_ss(path), path.labels.shape[1], path.n_found
     return (within[0] / within - 1) * (n_rows - k) / np.maximum(k - 1, 1)
 
 
-def negative_log_within_ss(path: ClusterPath) -> Scores:
+def negative_log_within_ss(path: ClusterPath) -> Floats:
     """Return -log W; less its mean under the null, it is the gap statistic."""
     return -np.log(_positive_within_ss(path))
 
 
-def bic(path: ClusterPath) -> Scores:
+def bic(path: ClusterPath) -> Floats:
     """Return 2 log L - r log n, which is scikit-learn's BIC with the sign turned."""
     return -np.array([model.bic(path.features) for model in path.models or ()])
 
 
-def adjusted_bic(path: ClusterPath) -> Scores:
+def adjusted_bic(path: ClusterPath) -> Floats:
     """Return the gain in BIC over one component, relative to that BIC's size."""
     values = bic(path)
     return (values - values[0]) / abs(values[0])
 
 
-_OF_PATH: dict[str, Callable[[ClusterPath], Scores]] = {
+_OF_PATH: dict[str, Callable[[ClusterPath], Floats]] = {
     "bic": bic,
     "adjusted_bic": adjusted_bic,
     "calinski_harabasz": calinski_harabasz,
@@ -167,7 +166,7 @@ class ValidityIndex:
         """Tell whether the index of this path rests on ``exact_rows`` of its rows."""
         return is_estimated(path.features, self.metric, self.exact_rows)
 
-    def of_data(self, X: Any, rng: np.random.Generator) -> Scores:
+    def of_data(self, X: Any, rng: np.random.Generator) -> Floats:
         """Return the index of X for each k."""
         if self.needs_path:
             k_values = np.union1d([1], self.k_values)
@@ -175,7 +174,7 @@ class ValidityIndex:
         params = {"n_splits": _DEFAULT_SPLITS, **self.params}
         return prediction_strength_path(X, self.clusterer, self.k_values, rng, **params)
 
-    def of_path(self, path: ClusterPath) -> Scores:
+    def of_path(self, path: ClusterPath) -> Floats:
         """Return the index for each k, from clusterings that start at k = 1."""
         wanted = np.searchsorted(path.k_values, self.k_values)
         if self.index == "silhouette":

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._frames import column_names, frame_library, make_frame
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_data, check_labels, rollback_on_error
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._frames import column_names, frame_library, make_frame
+from skclustsig._input._validation import check_data, check_labels, rollback_on_error
+from skclustsig._typing import Floats, Indices
 
 
 @runtime_checkable
@@ -70,9 +71,9 @@ class NumericNull(BaseEstimator, ABC):
         return make_frame(values, self._library, self._columns)
 
     @abstractmethod
-    def _fit(self, X: NDArray[np.float64], labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         """Fit to checked data, with labels that run from 0 without gaps."""
 
     @abstractmethod
-    def _sample(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         """Draw one array; row i belongs to the cluster that row i of X did."""

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import boxcox
 
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
 from skclustsig.nulls._elliptical import EllipsoidalNull
-
-Floats = NDArray[np.float64]
 
 # The inverse of a negative power has a pole, which draws would reach. The lower bound
 # is the logarithm in all but name.
@@ -68,7 +66,7 @@ def find_origins(X: Floats) -> tuple[Floats, Floats]:
 class _PowerTransform:
     """The transform of some columns of one cluster; it keeps their units."""
 
-    cells: tuple[NDArray[np.intp], ...]
+    cells: tuple[Indices, ...]
     origin: Floats
     unit: Floats
     powers: Floats
@@ -125,7 +123,7 @@ class BoxCoxNull(NumericNull):
     def __init__(self, *, shift: str | float = "auto") -> None:
         self.shift = shift
 
-    def _fit(self, X: Floats, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         self._check_shift(X)
         self.lambdas_ = np.ones((labels.max() + 1, X.shape[1]))
         self._transforms = []
@@ -149,9 +147,7 @@ class BoxCoxNull(NumericNull):
             X[transform.cells] = transform.inverse(X[transform.cells])
         return X
 
-    def _fit_transform(
-        self, X: Floats, cells: tuple[NDArray[np.intp], ...]
-    ) -> _PowerTransform:
+    def _fit_transform(self, X: Floats, cells: tuple[Indices, ...]) -> _PowerTransform:
         if isinstance(self.shift, str):
             origin, sign = find_origins(X)
         else:

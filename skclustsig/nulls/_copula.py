@@ -10,18 +10,12 @@ from scipy.special import ndtr, ndtri
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_choice, rollback_on_error
-from skclustsig.metrics._columns import (
-    Column,
-    declared_types,
-    per_column,
-    read_columns,
-)
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import check_choice, rollback_on_error
+from skclustsig._typing import Floats, Indices
+from skclustsig.metrics._columns import Column, declared_types, per_column, read_columns
 from skclustsig.nulls._margins import Margin, find_point_masses, fit_margin
 from skclustsig.nulls._polychoric import (
-    Codes,
-    Floats,
     mean_correlation_order,
     polychoric_matrix,
     principal_order,
@@ -58,7 +52,7 @@ def infer_type(column: Column) -> str:
     return "ordinal" if is_short and is_even and steps.sum() <= 50 else "continuous"
 
 
-def _codes(values: Floats, kind: str) -> Codes:
+def _codes(values: Floats, kind: str) -> Indices:
     """Return ordered categories for a column; each has members."""
     codes, is_observed = np.full(len(values), -1, dtype=np.intp), ~np.isnan(values)
     observed = values[is_observed]
@@ -73,7 +67,7 @@ def _codes(values: Floats, kind: str) -> Codes:
     return codes
 
 
-def _normal_scores(codes: Codes) -> Floats:
+def _normal_scores(codes: Indices) -> Floats:
     counts = np.bincount(codes[codes >= 0])
     shares = counts / counts.sum()
     scores = ndtri(np.cumsum(shares) - shares / 2)
@@ -82,8 +76,8 @@ def _normal_scores(codes: Codes) -> Floats:
 
 
 def _order_nominal(
-    values: list[Floats], codes: list[Codes], kinds: list[str], rule: str
-) -> list[Codes]:
+    values: list[Floats], codes: list[Indices], kinds: list[str], rule: str
+) -> list[Indices]:
     """Return the codes, those of nominal columns renumbered in their latent order."""
     varying = [j for j, column in enumerate(codes) if column.max() > 0]
     scores = {j: _normal_scores(codes[j]) for j in varying if kinds[j] != "nominal"}
@@ -106,9 +100,9 @@ class _Copula:
     of their categories: a quantile is then a cell of the data, of the right type.
     """
 
-    rows: Codes
+    rows: Indices
     correlation: Floats
-    margins: list[Margin | Codes]
+    margins: list[Margin | Indices]
 
     def uniforms(self, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(self.correlation), len(self.rows)))
@@ -275,11 +269,11 @@ class CopulaNull(BaseEstimator):
                 masses[-1] = np.append(masses[-1], column.observed[gaps.argmin()])
         return masses
 
-    def _fit_copula(self, rows: Codes, masses: list[Floats]) -> _Copula:
+    def _fit_copula(self, rows: Indices, masses: list[Floats]) -> _Copula:
         values = [column.values[rows] for column in self._columns]
         codes = [_codes(*pair) for pair in zip(values, self._kinds, strict=True)]
         codes = _order_nominal(values, codes, self._kinds, self.nominal_order)
-        margins: list[Margin | Codes] = []
+        margins: list[Margin | Indices] = []
         for j, kind in enumerate(self._kinds):
             seen = codes[j] >= 0
             if kind == "continuous" and seen.any():
@@ -328,7 +322,7 @@ class CopulaNull(BaseEstimator):
         drawn = [self._draw_column(j, u, patterns) for j, u in enumerate(uniforms)]
         return join_like(self._table, drawn)
 
-    def _draw_column(self, j: int, uniforms: Floats, patterns: Codes) -> Any:
+    def _draw_column(self, j: int, uniforms: Floats, patterns: Indices) -> Any:
         column = self._columns[j]
         is_missing = np.isnan(column.values[patterns])
         values, cells = np.full(len(patterns), np.nan), patterns.copy()

@@ -1,12 +1,12 @@
 """Nulls that keep each cluster's centre and spread, and redraw its shape."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skclustsig._outliers import FEW_POINTS
-from skclustsig._validation import check_choice
+from skclustsig._input._limits import FEW_POINTS
+from skclustsig._input._validation import check_choice
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
-from skclustsig.nulls._stack import Array, ClusterStack, principal_axes
+from skclustsig.nulls._stack import ClusterStack, principal_axes
 
 # Whitening evens out the rows' lengths unless there are this many rows to a feature.
 _ROWS_PER_FEATURE = 6
@@ -14,15 +14,15 @@ _ROWS_PER_FEATURE = 6
 _FEW_FEATURES = 4
 
 
-def _cluster_centers(X: Array, labels: NDArray[np.intp]) -> Array:
+def _cluster_centers(X: Floats, labels: Indices) -> Floats:
     """Return, for each row, the mean of its cluster."""
     means = np.array([X[labels == c].mean(axis=0) for c in range(labels.max() + 1)])
     return means[labels]
 
 
 def _whiten_clusters(
-    X: Array, centers: Array, labels: NDArray[np.intp]
-) -> tuple[list[Array], ClusterStack]:
+    X: Floats, centers: Floats, labels: Indices
+) -> tuple[list[Floats], ClusterStack]:
     """Return each cluster's scores on its principal axes, and the stack of the axes."""
     noise = float(np.spacing(np.abs(X).max()))
     residuals = X - centers
@@ -32,11 +32,11 @@ def _whiten_clusters(
     return [scores for scores, _ in fits], ClusterStack(labels, [a for _, a in fits])
 
 
-def _lengths(vectors: Array) -> Array:
+def _lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...j,...j->...", vectors, vectors))
 
 
-def _row_scales(residuals: Array, labels: NDArray[np.intp]) -> Array:
+def _row_scales(residuals: Floats, labels: Indices) -> Floats:
     """Return each residual's length in clusters too small to whiten; elsewhere 1."""
     lengths, sizes = _lengths(residuals), np.bincount(labels)
     typical = np.bincount(labels, lengths) / sizes
@@ -48,7 +48,7 @@ def _row_scales(residuals: Array, labels: NDArray[np.intp]) -> Array:
     )
 
 
-def _plausible_flatness(scores: list[Array]) -> float:
+def _plausible_flatness(scores: list[Floats]) -> float:
     """Return the largest uniform share of the variance that is still plausible."""
     leading = [s[:, 0] for s in scores if s.shape[1] and len(s) > FEW_POINTS]
     if len(leading) < 2:
@@ -86,7 +86,7 @@ class SphericalNull(NumericNull):
     (150, 4)
     """
 
-    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         self._varies = np.ptp(X, axis=0) > 0
         if self._varies.sum() == 1:
             raise ValueError(
@@ -96,7 +96,7 @@ class SphericalNull(NumericNull):
         self._centers = _cluster_centers(X, labels)
         self._radii = _lengths(X - self._centers)
 
-    def _sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         X = self._centers.copy()
         if self._varies.any():
             steps = rng.standard_normal((len(X), self._varies.sum()))
@@ -142,7 +142,7 @@ class EllipsoidalNull(NumericNull):
     def __init__(self, *, adaptive: bool = False) -> None:
         self.adaptive = adaptive
 
-    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         check_choice("adaptive", self.adaptive, (True, False))
         self._centers = _cluster_centers(X, labels)
         self._scales = np.ones((len(X), 1))
@@ -157,7 +157,7 @@ class EllipsoidalNull(NumericNull):
         lengths = [_lengths(s) for s in scores if s.shape[1] > 1]
         self._radii = np.concatenate([[], *lengths]) / self._root_ranks
 
-    def _sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         scores = self._stack.normal(rng)
         radii = rng.permutation(self._radii) * self._root_ranks
         stretch = np.ones(self._is_pooled.shape)
@@ -209,13 +209,13 @@ class FlatNull(NumericNull):
     def __init__(self, *, adaptive: bool = False) -> None:
         self.adaptive = adaptive
 
-    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         check_choice("adaptive", self.adaptive, (True, False))
         self._centers = _cluster_centers(X, labels)
         scores, self._stack = _whiten_clusters(X, self._centers, labels)
         self.flatness_ = _plausible_flatness(scores) if self.adaptive else 1.0
 
-    def _sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         scores = rng.random(self._stack.is_used.shape)
         if self.flatness_ < 1:
             scores *= np.sqrt(12 * self.flatness_ / (1 - self.flatness_))

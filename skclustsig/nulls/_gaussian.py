@@ -1,12 +1,12 @@
 """The plain Gaussian null model."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
 
 
-def covariance_factor(centered: NDArray[np.float64]) -> NDArray[np.float64]:
+def covariance_factor(centered: Floats) -> Floats:
     """Return F, of min(n, p) rows, for which F'F is the sample covariance."""
     # Unlike a Cholesky factor, this exists for collinear columns and for p > n.
     return np.linalg.qr(centered, mode="r") / np.sqrt(max(len(centered) - 1, 1))
@@ -35,7 +35,7 @@ class GaussianNull(NumericNull):
     (150, 4)
     """
 
-    def _fit(self, X: NDArray[np.float64], labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         self._labels = labels
         clusters = [X[labels == label] for label in range(labels.max() + 1)]
         self.means_ = np.array([rows.mean(axis=0) for rows in clusters])
@@ -44,7 +44,7 @@ class GaussianNull(NumericNull):
             for rows, mean in zip(clusters, self.means_, strict=True)
         ]
 
-    def _sample(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         X = self.means_[self._labels]
         for label, factor in enumerate(self._factors):
             rows = np.flatnonzero(self._labels == label)

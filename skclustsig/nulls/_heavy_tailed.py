@@ -1,10 +1,10 @@
 """An elliptical null whose shape the farthest rows do not decide."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
-from skclustsig.nulls._stack import Array, principal_axes
+from skclustsig.nulls._stack import principal_axes
 
 # The centre and shape are those of a t distribution. Any elliptical data gets the right
 # shape from it, whatever its tails.
@@ -12,7 +12,7 @@ _DEGREES_OF_FREEDOM = 3
 _N_STEPS = 15
 
 
-def robust_ellipsoid(X: Array) -> tuple[Array, Array, Array]:
+def robust_ellipsoid(X: Floats) -> tuple[Floats, Floats, Floats]:
     """Return a centre, axes, and each row's distance in units of those axes."""
     mean = X.mean(axis=0)
     scores, axes = principal_axes(X - mean, float(np.spacing(np.abs(X).max())))
@@ -35,11 +35,11 @@ class HeavyTailedNull(NumericNull):
     ``EllipsoidalNull``, which measures distances by it, then draws too light a tail.
     """
 
-    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         self._labels = labels
         self._fits = [robust_ellipsoid(X[labels == c]) for c in range(labels.max() + 1)]
 
-    def _sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         X = np.empty((len(self._labels), self.n_features_in_))
         for c, (center, axes, radii) in enumerate(self._fits):
             steps = rng.standard_normal((len(radii), len(axes)))

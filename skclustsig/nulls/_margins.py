@@ -4,11 +4,10 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 
-Floats = NDArray[np.float64]
+from skclustsig._typing import Floats
 
 # The density is constant within cells, cut at so many quantiles and equal steps.
 _N_CUTS = 128

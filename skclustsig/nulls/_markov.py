@@ -8,24 +8,22 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import rollback_on_error
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import rollback_on_error
+from skclustsig._typing import Floats, Indices
 from skclustsig.metrics._sequences import read_states
 from skclustsig.nulls._tables import check_table, copy_table, group_rows, table_like
-
-#: The state of each sequence at each time, from 0, with -1 for a gap.
-States = NDArray[np.intp]
 
 
 @dataclass
 class _Chain:
     """The model of one cluster."""
 
-    rows: NDArray[np.intp]
-    initial: NDArray[np.float64]
-    transitions: NDArray[np.float64]
+    rows: Indices
+    initial: Floats
+    transitions: Floats
 
-    def run(self, regime_of_step: NDArray[np.intp], rng: np.random.Generator) -> States:
+    def run(self, regime_of_step: Indices, rng: np.random.Generator) -> Indices:
         states = np.empty((len(regime_of_step) + 1, len(self.rows)), dtype=np.intp)
         states[0] = rng.choice(len(self.initial), len(self.rows), p=self.initial)
         cumulative = np.cumsum(self.transitions, axis=2)
@@ -36,7 +34,7 @@ class _Chain:
         return states.T
 
 
-def initial_distribution(states: States, n_states: int) -> NDArray[np.float64]:
+def initial_distribution(states: Indices, n_states: int) -> Floats:
     """Return the shares of the states at the first time at which any is observed."""
     first = states[:, (states >= 0).any(axis=0).argmax()]
     # A cluster of gaps alone draws nothing but gaps, whatever its chain.
@@ -45,8 +43,8 @@ def initial_distribution(states: States, n_states: int) -> NDArray[np.float64]:
 
 
 def transition_matrices(
-    states: States, n_states: int, regime_of_step: NDArray[np.intp]
-) -> NDArray[np.float64]:
+    states: Indices, n_states: int, regime_of_step: Indices
+) -> Floats:
     """Return each regime's shares of the steps between successive observed states.
 
     A state that is never seen to step in a regime steps as it does in all regimes
@@ -149,7 +147,7 @@ class MarkovNull(BaseEstimator):
             self._cells = np.array([*(cells.levels or ()), None], dtype=dtype)
         return self
 
-    def _check_regimes(self, n_times: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    def _check_regimes(self, n_times: int) -> tuple[NDArray[Any], Indices]:
         if n_times < 2:
             raise ValueError(
                 "Sequences need a column for each of at least two times; X has 1 "
@@ -167,7 +165,7 @@ class MarkovNull(BaseEstimator):
             )
         return np.unique(np.asarray(regimes)[1 - n_times :], return_inverse=True)
 
-    def _fit_chain(self, states: States, rows: NDArray[np.intp]) -> _Chain:
+    def _fit_chain(self, states: Indices, rows: Indices) -> _Chain:
         n_states = len(self.states_)
         return _Chain(
             rows,

@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import clone
 
-from skclustsig._outliers import isolated_rows
-from skclustsig._random import draw_seed
+from skclustsig._engine._random import draw_seed
+from skclustsig._stats._outliers import isolated_rows
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NullModel, NumericNull
 from skclustsig.nulls._boxcox import BoxCoxNull
 from skclustsig.nulls._elliptical import EllipsoidalNull, FlatNull, SphericalNull
-from skclustsig.nulls._stack import Array
 from skclustsig.nulls._unimodal import UnimodalNull
 
 NAMED_NULLS: dict[str, Callable[[], NullModel]] = {
@@ -41,7 +40,7 @@ class OutliersHeld(NumericNull):
     def __init__(self, null: Any) -> None:
         self.null = null
 
-    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         is_held = np.zeros(len(X), dtype=bool)
         for c in range(labels.max() + 1):
             is_held[labels == c] = isolated_rows(X[labels == c])
@@ -49,7 +48,7 @@ class OutliersHeld(NumericNull):
         self._redrawn = np.flatnonzero(~is_held)
         self._null = clone(self.null).fit(X[~is_held], labels[~is_held])
 
-    def _sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         if self._X is None:
             return self._null.sample(rng)
         X = self._X.copy()

@@ -3,13 +3,10 @@
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri, owens_t
 
-Floats = NDArray[np.float64]
-#: The category of each row, from 0, with -1 where it is missing.
-Codes = NDArray[np.intp]
+from skclustsig._typing import Floats, Indices
 
 _MAX_CORRELATION = 0.9999
 _MIN_EIGENVALUE = 1e-6
@@ -29,7 +26,7 @@ def bivariate_normal_cdf(h: Floats, k: Floats, rho: float) -> Floats:
     )
 
 
-def cross_table(a: Codes, b: Codes) -> Floats:
+def cross_table(a: Indices, b: Indices) -> Floats:
     """Return the counts of each pair of categories, over the rows that have both."""
     both = (a >= 0) & (b >= 0)
     shape = a.max() + 1, b.max() + 1
@@ -65,7 +62,7 @@ def _thresholds(counts: Floats) -> Floats:
     return np.r_[-_FAR, ndtri(np.cumsum(counts)[:-1] / counts.sum()), _FAR]
 
 
-def polychoric_matrix(columns: list[Codes]) -> Floats:
+def polychoric_matrix(columns: list[Indices]) -> Floats:
     """Return the positive definite matrix of the columns' polychoric correlations."""
     matrix = np.eye(len(columns))
     for a, b in combinations(range(len(columns)), 2):
@@ -84,7 +81,9 @@ def positive_definite(correlations: Floats) -> Floats:
     return (repaired + repaired.T) / 2 / np.outer(spread, spread)
 
 
-def principal_order(codes: Codes, others: list[tuple[Codes, Floats | None]]) -> Codes:
+def principal_order(
+    codes: Indices, others: list[tuple[Indices, Floats | None]]
+) -> Indices:
     """Order nominal categories along the direction in which they differ the most.
 
     Each other column comes with the standardized scores of its categories, or None if
@@ -109,7 +108,7 @@ def principal_order(codes: Codes, others: list[tuple[Codes, Floats | None]]) -> 
     return np.argsort((stacked @ direction).round(12), kind="stable")
 
 
-def mean_correlation_order(codes: Codes, others: list[Floats]) -> Codes:
+def mean_correlation_order(codes: Indices, others: list[Floats]) -> Indices:
     """Order categories by their dummy's mean correlation with ordered columns."""
     n_levels = codes.max() + 1
     totals = np.zeros(n_levels)

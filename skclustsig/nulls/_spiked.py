@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from skclustsig._validation import check_choice
+from skclustsig._input._validation import check_choice
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
 
 # Eigenvalues this far below the largest are rounding errors.
@@ -14,7 +15,7 @@ _RANK_TOLERANCE = 1e-10
 
 
 def split_spectrum(
-    eigenvalues: NDArray[np.float64], n_rows: int, n_features: int
+    eigenvalues: Floats, n_rows: int, n_features: int
 ) -> tuple[int, float]:
     """Return the number of spikes in falling Gram eigenvalues, and the noise level.
 
@@ -55,14 +56,14 @@ class Spectrum:
             n_spikes, self.noise = split_spectrum(self.values, n_rows, n_features)
             self.values = self.values[:n_spikes]
 
-    def draw_scores(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def draw_scores(self, rng: np.random.Generator) -> Floats:
         """Draw the rows' coordinates along the kept directions."""
         n, rank = self.n_rows, self.values.size
         if self.n_features is None and rank:
             return random_frame(n, rank, rng) * np.sqrt(self.values)
         return rng.standard_normal((n, rank)) * np.sqrt(self.values / max(n - 1, 1))
 
-    def draw_gram(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def draw_gram(self, rng: np.random.Generator) -> Floats:
         """Draw the rows' inner products, at a cost that the features do not raise."""
         scores = self.draw_scores(rng)
         gram = scores @ scores.T
@@ -122,7 +123,7 @@ class SpikedGaussianNull(NumericNull):
         check_choice("spectrum", self.spectrum, ("spiked", "observed"))
         return self.spectrum == "spiked"
 
-    def _fit(self, X: NDArray[np.float64], labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         pools_noise = self._pools_noise()
         self._shape = X.shape
         self._clusters = []
@@ -139,7 +140,7 @@ class SpikedGaussianNull(NumericNull):
         self.n_spikes_ = np.array([spectrum.values.size for spectrum in spectra])
         self.noise_variance_ = np.array([spectrum.noise for spectrum in spectra])
 
-    def _sample(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         X = np.empty(self._shape)
         for rows, mean, varies, axes, spectrum in self._clusters:
             values = spectrum.draw_scores(rng) @ axes

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from skclustsig._typing import Floats, Indices
 
 
-def principal_axes(centered: Array, noise: float = 0.0) -> tuple[Array, Array]:
+def principal_axes(centered: Floats, noise: float = 0.0) -> tuple[Floats, Floats]:
     """Return ``scores`` with unit covariance and ``axes`` whose product is the input.
 
     There are as many axes as the rank, so that tiny clusters and p > n work.
@@ -28,7 +27,7 @@ class ClusterStack:
     ``axes`` has a (rank, n_features) matrix for each cluster, with rank < size.
     """
 
-    def __init__(self, labels: NDArray[np.intp], axes: Sequence[Array]) -> None:
+    def __init__(self, labels: Indices, axes: Sequence[Floats]) -> None:
         self.sizes = np.bincount(labels)
         self.ranks = np.array([len(matrix) for matrix in axes])
         n_slots, n_axes = self.sizes.max(), max(self.ranks.max(), 1)
@@ -46,13 +45,13 @@ class ClusterStack:
         # Ones on the diagonal of unused axes keep each covariance invertible.
         self._unused = np.eye(n_axes) * ~has_axis[:, None, :]
 
-    def normal(self, rng: np.random.Generator) -> Array:
+    def normal(self, rng: np.random.Generator) -> Floats:
         """Return standard normal scores, 0 in the padding."""
         scores = np.zeros(self.is_used.shape)
         scores[self.is_used] = rng.standard_normal(self._n_used)
         return scores
 
-    def color_exactly(self, scores: Array) -> Array:
+    def color_exactly(self, scores: Floats) -> Floats:
         """Map scores to features with mean 0 and covariance ``axes.T @ axes``, exactly.
 
         The map is triangular, so the first axis keeps the shape it was drawn with.
@@ -62,6 +61,6 @@ class ClusterStack:
         root = np.linalg.cholesky(covariance + self._unused)
         return scores @ np.linalg.solve(root.swapaxes(1, 2), self.axes)
 
-    def to_rows(self, stacked: Array) -> Array:
+    def to_rows(self, stacked: Floats) -> Floats:
         """Return a (cluster, member, feature) array in the row order of the labels."""
         return stacked.reshape(-1, stacked.shape[2]).take(self._slot_of_row, axis=0)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skclustsig._frames import frame_library
-from skclustsig._validation import check_data, check_labels
+from skclustsig._input._frames import frame_library
+from skclustsig._input._validation import check_data, check_labels
+from skclustsig._typing import Floats, Indices
 from skclustsig.metrics._columns import as_table
 
 
@@ -17,7 +18,7 @@ def check_table(X: Any, model: Any) -> Any:
     return check_data(X, model, accept_mixed=True, keep_frame=True)
 
 
-def group_rows(labels: ArrayLike | None, n_rows: int) -> list[NDArray[np.intp]]:
+def group_rows(labels: ArrayLike | None, n_rows: int) -> list[Indices]:
     """Return the rows of each cluster that the null hypothesis grants."""
     codes = check_labels(np.zeros(n_rows) if labels is None else labels, n_rows)
     return [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
@@ -28,7 +29,7 @@ def copy_table(X: Any) -> Any:
     return X.clone() if frame_library(X) == "polars" else X.copy()
 
 
-def take_cells(X: Any, j: int, rows: NDArray[np.intp]) -> Any:
+def take_cells(X: Any, j: int, rows: Indices) -> Any:
     """Return the given rows of column j, in its own type."""
     library = frame_library(X)
     if library == "pandas":
@@ -36,9 +37,7 @@ def take_cells(X: Any, j: int, rows: NDArray[np.intp]) -> Any:
     return X.to_series(j).gather(rows) if library else X[rows, j]
 
 
-def cast_like(
-    X: Any, j: int, values: NDArray[np.float64], time_dtype: str | None = None
-) -> Any:
+def cast_like(X: Any, j: int, values: Floats, time_dtype: str | None = None) -> Any:
     """Return numbers, with NaN for missing, in the type of column j."""
     library, is_missing = frame_library(X), np.isnan(values)
     cells: NDArray[Any] = values

@@ -3,25 +3,25 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skclustsig._validation import check_choice
+from skclustsig._input._validation import check_choice
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
 
 
 class _Box(NamedTuple):
     """A box from ``corner``, with ``widths`` along ``axes`` (None: the features)."""
 
-    corner: NDArray[np.float64]
-    widths: NDArray[np.float64]
-    axes: NDArray[np.float64] | None
+    corner: Floats
+    widths: Floats
+    axes: Floats | None
 
-    def sample(self, n_rows: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    def sample(self, n_rows: int, rng: np.random.Generator) -> Floats:
         steps = rng.random((n_rows, len(self.widths))) * self.widths
         return self.corner + (steps if self.axes is None else steps @ self.axes)
 
 
-def _bounding_box(X: NDArray[np.float64], principal_axes: bool) -> _Box:
+def _bounding_box(X: Floats, principal_axes: bool) -> _Box:
     if not principal_axes:
         return _Box(X.min(axis=0), np.ptp(X, axis=0), None)
     mean = X.mean(axis=0)
@@ -62,7 +62,7 @@ class UniformNull(NumericNull):
     def __init__(self, *, principal_axes: bool = False) -> None:
         self.principal_axes = principal_axes
 
-    def _fit(self, X: NDArray[np.float64], labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         check_choice("principal_axes", self.principal_axes, (False, True))
         self._labels = labels
         self._boxes = [
@@ -70,7 +70,7 @@ class UniformNull(NumericNull):
             for label in range(labels.max() + 1)
         ]
 
-    def _sample(self, rng: np.random.Generator) -> NDArray[np.float64]:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         X = np.empty((len(self._labels), len(self._boxes[0].corner)))
         for label, box in enumerate(self._boxes):
             rows = np.flatnonzero(self._labels == label)

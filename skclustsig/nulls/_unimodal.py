@@ -1,25 +1,25 @@
 """A null whose clusters may be skewed or discrete, but have one mode per feature."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 
+from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
-from skclustsig.nulls._stack import Array, ClusterStack, principal_axes
+from skclustsig.nulls._stack import ClusterStack, principal_axes
 
 # The mode is the middle of the narrowest window that holds this share of the values.
 _MODE_WINDOW = 0.2
 
 
-def resolution(X: Array) -> Array:
+def resolution(X: Floats) -> Floats:
     """Return each column's step if it has ties (its smallest gap), and otherwise 0."""
     gaps = np.diff(np.sort(X, axis=0), axis=0)
     smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
     return np.where((gaps == 0).any(axis=0) & np.isfinite(smallest), smallest, 0)
 
 
-def unimodal_quantiles(values: Array, step: float) -> Array:
+def unimodal_quantiles(values: Floats, step: float) -> Floats:
     """Return as many sorted values, from the unimodal density that fits them best.
 
     This is Grenander's estimate: the gaps between sorted values are made to shrink up
@@ -44,7 +44,7 @@ def unimodal_quantiles(values: Array, step: float) -> Array:
     return lowest + (np.round(values / step) * step if step else values)
 
 
-def latent_axes(X: Array) -> Array:
+def latent_axes(X: Floats) -> Floats:
     """Return ``axes`` with ``axes.T @ axes`` the correlation of X's Gaussian copula."""
     n_rows, n_features = X.shape
     grid = ndtri((np.arange(n_rows) + 0.5) / n_rows)
@@ -96,7 +96,7 @@ class UnimodalNull(NumericNull):
     (True, 0.0)
     """
 
-    def _fit(self, X: Array, labels: NDArray[np.intp]) -> None:
+    def _fit(self, X: Floats, labels: Indices) -> None:
         clusters = [X[labels == c] for c in range(labels.max() + 1)]
         self._stack = ClusterStack(labels, [latent_axes(rows) for rows in clusters])
         steps = resolution(X)
@@ -109,7 +109,7 @@ class UnimodalNull(NumericNull):
         starts = np.cumsum([0, *map(len, margins[:-1])])
         self._starts = starts.reshape(len(clusters), 1, -1)
 
-    def _sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Floats:
         latent = self._stack.color_exactly(self._stack.normal(rng))
         # Dealing the quantiles out by rank instead would give every draw a margin
         # smoother than any real sample's, and the test twice its false alarms.

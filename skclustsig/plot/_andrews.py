@@ -4,12 +4,13 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._random import RandomStateLike, as_generator
-from skclustsig._validation import check_data, check_int, check_labels
+from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._validation import check_data, check_int, check_labels
+from skclustsig._typing import Floats, Indices
 from skclustsig.plot._style import GREY, PALETTE, get_axes, import_pyplot
 
 _LINE_STYLES = ("-", "--", ":", "-.")
@@ -17,7 +18,7 @@ _MAX_LEGEND_ENTRIES = 16
 _LEGEND_COLUMNS = 4
 
 
-def andrews_basis(n_features: int, t: NDArray[np.float64]) -> NDArray[np.float64]:
+def andrews_basis(n_features: int, t: Floats) -> Floats:
     """Return the wave of each feature at ``t``, in Khattree and Naik's form."""
     j = np.arange(n_features)[:, None]
     angle = (j + 1) // 2 * t
@@ -27,8 +28,8 @@ def andrews_basis(n_features: int, t: NDArray[np.float64]) -> NDArray[np.float64
 
 
 def _choose_rows(
-    codes: NDArray[np.intp], at_most: int | None, rng: np.random.Generator
-) -> NDArray[np.intp]:
+    codes: Indices, at_most: int | None, rng: np.random.Generator
+) -> Indices:
     """Sample each cluster by itself, so that a small one is never lost."""
     members = [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
     return np.sort(np.concatenate([rng.permutation(m)[:at_most] for m in members]))

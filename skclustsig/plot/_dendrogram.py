@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import leaves_list
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig.cluster._inspect import split_pipeline
+from skclustsig._adapter._inspect import split_pipeline
 from skclustsig.plot._style import GREY, PALETTE, VERMILION, get_axes
 
 # Vermilion marks the cut and black the splits; yellow lines are too faint on white.

@@ -14,7 +14,7 @@ from skclustsig.plot._style import (
     import_pyplot,
     mark_chosen_k,
 )
-from skclustsig.selection._stability import StabilityKSelector
+from skclustsig.selection._stability._selector import StabilityKSelector
 
 _MARKERS = "os^Dv<>"
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig.plot._style import BLUE, import_pyplot, mark_chosen_k
-from skclustsig.selection._jump import JumpKSelector
+from skclustsig.selection._jump._selector import JumpKSelector
 
 
 class JumpDisplay:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._validation import check_choice
+from skclustsig._input._validation import check_choice
 from skclustsig.plot._style import BLUE, VERMILION, get_axes
 
 _NOT_SIGNIFICANT = "#E8E8E8"

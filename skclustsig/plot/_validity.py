@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig.metrics._validity import index_title
 from skclustsig.plot._style import BLUE, GREY, get_axes, mark_chosen_k
-from skclustsig.selection._calibrated import CalibratedValiditySelector
+from skclustsig.selection._calibrated._selector import CalibratedValiditySelector
 
 
 class ValidityDisplay:

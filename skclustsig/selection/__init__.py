@@ -6,8 +6,7 @@ from skclustsig.selection._compare_models import compare_models
 from skclustsig.selection._consensus import ConsensusKSelector
 from skclustsig.selection._jump import JumpKSelector
 from skclustsig.selection._split_test import split_test
-from skclustsig.selection._stability import StabilityKSelector
-from skclustsig.selection._stability_search import StabilitySearch
+from skclustsig.selection._stability import StabilityKSelector, StabilitySearch
 
 __all__ = [
     "BootstrapKSelector",

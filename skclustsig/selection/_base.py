@@ -11,24 +11,25 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._caveats import (
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._inspect import holds_all_pairs, split_pipeline
+from skclustsig._engine._random import seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._caveats import (
     format_summary,
-    outlier_caveats,
     small_cluster_caveats,
     wide_column_caveats,
 )
-from skclustsig._frames import column_names, frame_library
-from skclustsig._random import seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._validation import (
     check_data,
     check_execution,
     check_pairwise,
     check_row_limit,
     rollback_on_error,
 )
-from skclustsig.cluster._clusterer import Clusterer
-from skclustsig.cluster._inspect import holds_all_pairs, split_pipeline
+from skclustsig._stats._outliers import outlier_caveats
+from skclustsig._typing import Labels
 from skclustsig.selection._study import (
     Study,
     check_k_values,
@@ -205,7 +206,7 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         caveats = self._edge_caveats() + self._method_caveats() + self._data_caveats
         return format_summary(verdict, self._evidence(), caveats)
 
-    def predict(self, X: Any) -> NDArray[np.integer]:
+    def predict(self, X: Any) -> Labels:
         """Assign rows to the fitted clusters.
 
         A clusterer without ``predict`` gets the rule that suits it: the nearest

@@ -8,24 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
-from skclustsig._caveats import format_summary, wide_column_caveats
-from skclustsig._frames import column_names, frame_library
-from skclustsig._limits import MAX_K
-from skclustsig._montecarlo import min_resamples, monte_carlo_pvalue
-from skclustsig._random import RandomStateLike, draw_seed, seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._adapter._geometry import cluster_means
+from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._engine._random import RandomStateLike, draw_seed, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._caveats import format_summary, wide_column_caveats
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._limits import MAX_K
+from skclustsig._input._validation import (
     check_alpha,
     check_data,
     check_execution,
     check_labels,
     check_n_resamples,
+    min_resamples,
 )
-from skclustsig.cluster._geometry import cluster_means
-from skclustsig.cluster._kmeans import kmeans_path
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from skclustsig._stats._montecarlo import monte_carlo_pvalue
+from skclustsig._typing import Floats, Indices, Mask
 
 # Places on the line that has one centre at 0 and the other at 1: the two peaks, then
 # the candidates for the valley. The kernel at the middle barely reaches the centres.
@@ -283,9 +282,7 @@ def split_test(
     )
 
 
-def _check_clusters(
-    labels: ArrayLike, n_rows: int
-) -> tuple[NDArray[Any], NDArray[np.intp]]:
+def _check_clusters(labels: ArrayLike, n_rows: int) -> tuple[NDArray[Any], Indices]:
     """Return the clusters' names, and each row's position among them; -1 for noise."""
     labels = np.asarray(labels)
     if any(

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.extmath import randomized_svd
 
-from skclustsig._frames import column_names, count_distinct_rows, take_rows
-from skclustsig._limits import MAX_K
-from skclustsig._random import child_seed, draw_seed
-from skclustsig._validation import check_int
-from skclustsig.cluster._clusterer import Clusterer
-from skclustsig.cluster._fitted import FittedClusterer
-from skclustsig.cluster._geometry import Labels
-from skclustsig.cluster._path import ClusterPath
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._fitted import FittedClusterer
+from skclustsig._adapter._path import ClusterPath
+from skclustsig._engine._random import child_seed, draw_seed
+from skclustsig._input._frames import column_names, count_distinct_rows, take_rows
+from skclustsig._input._limits import MAX_K
+from skclustsig._input._validation import check_int
+from skclustsig._typing import Labels
 
 _AUTO_ROWS = 2_000
 _AUTO_ROWS_PER_CLUSTER = 50

@@ -10,15 +10,16 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._caveats import (
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._caveats import (
     format_summary,
     small_cluster_caveats,
     wide_column_caveats,
 )
-from skclustsig._frames import column_names, frame_library, take_rows
-from skclustsig._random import RandomStateLike, seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._input._frames import column_names, frame_library, take_rows
+from skclustsig._input._validation import (
     check_alpha,
     check_choice,
     check_execution,
@@ -26,7 +27,7 @@ from skclustsig._validation import (
     check_n_resamples,
     rollback_on_error,
 )
-from skclustsig.cluster._clusterer import Clusterer
+from skclustsig._typing import Floats, Labels
 from skclustsig.ustat._distances import check_input, dissimilarities, takes_sparse
 from skclustsig.ustat._homogeneity import (
     HomogeneityTester,
@@ -35,7 +36,6 @@ from skclustsig.ustat._homogeneity import (
 )
 from skclustsig.ustat._null import check_null
 from skclustsig.ustat._splitting import Splitter, Verdict
-from skclustsig.ustat._statistic import Labels, Matrix
 
 _PREDICT_BATCH = 2_000
 
@@ -81,7 +81,7 @@ _ATTRIBUTES = """labels_ : ndarray of shape (n_samples,)
         Their names, if X had string names."""
 
 
-def group_spreads(D: Matrix, labels: Labels) -> NDArray[np.float64]:
+def group_spreads(D: Floats, labels: Labels) -> Floats:
     """Return half the mean dissimilarity within each group; pooled for a lone row."""
     sizes = np.bincount(labels)
     sums = np.array(
@@ -93,7 +93,7 @@ def group_spreads(D: Matrix, labels: Labels) -> NDArray[np.float64]:
     )
 
 
-def nearest_group(to_rows: Matrix, labels: Labels, spreads: NDArray[Any]) -> Labels:
+def nearest_group(to_rows: Floats, labels: Labels, spreads: NDArray[Any]) -> Labels:
     """Return the group with the least mean dissimilarity beyond its own spread."""
     members = labels[:, None] == np.arange(len(spreads))
     return np.argmin(to_rows @ (members / members.sum(axis=0)) - spreads, axis=1)
@@ -230,7 +230,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             )
         return clusterer
 
-    def _remember(self, X: Any, data: Any, D: Matrix) -> None:
+    def _remember(self, X: Any, data: Any, D: Floats) -> None:
         """Keep what ``predict`` and ``summary`` need."""
         self._spreads = group_spreads(D, self.labels_)
         self._X = None

@@ -9,9 +9,9 @@ from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import gen_batches
 
-from skclustsig._validation import check_data, check_pairwise
-from skclustsig.cluster._assign import takes_tables
-from skclustsig.ustat._statistic import Matrix
+from skclustsig._adapter._assign import takes_tables
+from skclustsig._input._validation import check_data, check_pairwise
+from skclustsig._typing import Floats
 
 _SPARSE_METRICS = (
     "sqeuclidean",
@@ -50,7 +50,7 @@ def check_input(
     )
 
 
-def dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
+def dissimilarities(X: Any, Y: Any, metric: Any) -> Floats:
     """Return the dissimilarities from the rows of X to the training rows Y."""
     if metric == "precomputed":
         return np.array(X, dtype=np.float64)
@@ -67,7 +67,7 @@ def dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
     return D
 
 
-def _numeric_dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
+def _numeric_dissimilarities(X: Any, Y: Any, metric: Any) -> Floats:
     is_square = X is Y
     Y = Y.astype(np.float64, copy=False)
     X = Y if is_square else X.astype(np.float64, copy=False)
@@ -93,7 +93,7 @@ def _numeric_dissimilarities(X: Any, Y: Any, metric: Any) -> Matrix:
     return D
 
 
-def distance_matrix(X: Any, metric: Any) -> Matrix:
+def distance_matrix(X: Any, metric: Any) -> Floats:
     """Return the dissimilarities of all pairs: symmetric, with a zero diagonal."""
     if metric == "precomputed":
         check_pairwise(X)

@@ -6,24 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from skclustsig._limits import MAX_USTAT_ROWS
-from skclustsig._montecarlo import monte_carlo_pvalue, plainly_not_significant
-from skclustsig._random import RandomStateLike, child_seed, seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._limits import MAX_USTAT_ROWS
+from skclustsig._input._validation import (
     check_execution,
     check_int,
     check_n_resamples,
     check_row_limit,
 )
+from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
+from skclustsig._typing import Labels
 from skclustsig.ustat._asymptotic import asymptotic_pvalue
-from skclustsig.ustat._distances import (
-    check_input,
-    distance_matrix,
-)
+from skclustsig.ustat._distances import check_input, distance_matrix
 from skclustsig.ustat._null import DistanceNull, Sampler, check_null
 from skclustsig.ustat._search import best_partition, min_rows
-from skclustsig.ustat._statistic import CenteredDistances, Labels
+from skclustsig.ustat._statistic import CenteredDistances
 from skclustsig.ustat._utest import UTestResult
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg, sparse
 from sklearn.utils.extmath import safe_sparse_dot
 
+from skclustsig._typing import Floats, Labels
 from skclustsig.nulls._spiked import Spectrum, SpikedGaussianNull
 from skclustsig.ustat._distances import distance_matrix
-from skclustsig.ustat._statistic import Labels, Matrix
 
 # Squared Euclidean distances, the last two between normalized rows.
 _SQUARED_METRICS = ("sqeuclidean", "cosine", "correlation")
@@ -21,7 +21,7 @@ _AXIS_METRICS = ("manhattan", "cityblock", "l1", "chebyshev")
 
 _N_PIVOTS = 20
 
-Sampler = Callable[[np.random.Generator], Matrix]
+Sampler = Callable[[np.random.Generator], Floats]
 
 
 def check_null(null: Any, metric: Any) -> None:
@@ -50,7 +50,7 @@ class DistanceNull:
         Whether the draws treat as Euclidean a dissimilarity that may not be.
     """
 
-    def __init__(self, X: Any, D: Matrix, metric: Any, null: Any) -> None:
+    def __init__(self, X: Any, D: Floats, metric: Any, null: Any) -> None:
         self._lengths = holds_lengths(D, metric)
         self.squared = D**2 if self._lengths else D
         self._n_features = self._features = None
@@ -78,11 +78,11 @@ class DistanceNull:
 
 def _from_features(
     model: SpikedGaussianNull, metric: str, rng: np.random.Generator
-) -> Matrix:
+) -> Floats:
     return distance_matrix(model.sample(rng), metric)
 
 
-def _from_gram(spectrum: Spectrum, lengths: bool, rng: np.random.Generator) -> Matrix:
+def _from_gram(spectrum: Spectrum, lengths: bool, rng: np.random.Generator) -> Floats:
     D = spectrum.draw_gram(rng)
     norms = D.diagonal().copy()
     D *= -2
@@ -91,7 +91,7 @@ def _from_gram(spectrum: Spectrum, lengths: bool, rng: np.random.Generator) -> M
     return np.sqrt(np.maximum(D, 0, out=D), out=D) if lengths else D
 
 
-def _same_angles(X: Any, metric: str) -> Matrix:
+def _same_angles(X: Any, metric: str) -> Floats:
     """Return at most n_samples features whose cosine distances are X's ``metric``."""
     X = X.astype(np.float64, copy=False)
     if metric == "correlation":
@@ -102,14 +102,14 @@ def _same_angles(X: Any, metric: str) -> Matrix:
     return vectors * np.sqrt(np.maximum(values, 0))
 
 
-def _double_center(squared: Matrix) -> Matrix:
+def _double_center(squared: Floats) -> Floats:
     """Return the inner products of centred points with these squared distances."""
     gram = squared.mean(axis=0) - squared
     gram -= gram.mean(axis=1, keepdims=True)
     return gram / 2
 
 
-def gram_eigenvalues(squared: Matrix) -> Matrix:
+def gram_eigenvalues(squared: Floats) -> Floats:
     """Return the eigenvalues of the points that these squared distances describe.
 
     Distances that are not Euclidean give negative eigenvalues, and positive ones of the
@@ -119,7 +119,7 @@ def gram_eigenvalues(squared: Matrix) -> Matrix:
     return values[values >= min(-values[0], values[-1])]
 
 
-def holds_lengths(D: Matrix, metric: Any) -> bool:
+def holds_lengths(D: Floats, metric: Any) -> bool:
     """Tell whether D holds lengths, or their squares.
 
     Taking lengths for squares bends one long cluster into a horseshoe, which looks like
@@ -144,7 +144,7 @@ def holds_lengths(D: Matrix, metric: Any) -> bool:
     return as_squares > 2 or (is_telling and abs(as_lengths) < abs(as_squares))
 
 
-def _bend(squared: Matrix) -> float | None:
+def _bend(squared: Floats) -> float | None:
     """Return the excess variance along the first axis's square, in standard errors.
 
     None means that the points fit exactly in fewer dimensions than they could span.

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import fdtrc, ndtri, stdtr
 
-from skclustsig.ustat._statistic import CenteredDistances, Labels, Matrix
+from skclustsig._typing import Floats, Labels
+from skclustsig.ustat._statistic import CenteredDistances
 
 # The spread of a group's distances cannot be estimated from fewer rows.
 _MIN_MEMBERS = 4
@@ -12,7 +13,7 @@ _MIN_MEMBERS = 4
 _FAR_ROW_LEVEL = 0.01
 
 
-def outlier_pvalue(squared: Matrix, row: int, members: Labels) -> float:
+def outlier_pvalue(squared: Floats, row: int, members: Labels) -> float:
     """Return the p-value of "``row`` is the farthest of the rows, by chance alone".
 
     B_n cannot tell: a lone row inflates its own permutation variance, and stays below
@@ -51,7 +52,7 @@ def outlier_pvalue(squared: Matrix, row: int, members: Labels) -> float:
 
 
 def find_far_row(
-    squared: Matrix, rows: Labels, level: float = _FAR_ROW_LEVEL
+    squared: Floats, rows: Labels, level: float = _FAR_ROW_LEVEL
 ) -> int | None:
     """Return the outermost of ``rows`` if it is an outlier among them, at ``level``."""
     within = squared[np.ix_(rows, rows)]

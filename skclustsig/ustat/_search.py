@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skclustsig._random import draw_seed
+from skclustsig._engine._random import draw_seed
+from skclustsig._typing import Labels
 from skclustsig.ustat._search_kernel import Search
-from skclustsig.ustat._statistic import CenteredDistances, Labels
+from skclustsig.ustat._statistic import CenteredDistances
 
 # Up to so many rows, by number of groups, trying all is about as fast as climbing.
 _MAX_ROWS_TO_TRY_ALL = {2: 12, 3: 10}

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skclustsig._random import child_seed
+from skclustsig._engine._random import child_seed
+from skclustsig._typing import Labels
 from skclustsig.ustat._asymptotic import asymptotic_threshold
 from skclustsig.ustat._homogeneity import HomogeneityTester
 from skclustsig.ustat._outliers import find_far_row
 from skclustsig.ustat._search import best_partition, min_rows
-from skclustsig.ustat._statistic import Labels
 from skclustsig.ustat._utest import UTestResult
 
 #: Gives the user's partitions of some rows into so many groups.

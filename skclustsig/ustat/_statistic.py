@@ -1,13 +1,12 @@
 """The statistic B_n, and its exact variance over permutations of the labels."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Matrix: TypeAlias = NDArray[np.float64]
-Labels: TypeAlias = NDArray[np.intp]
+from skclustsig._typing import Floats, Indices, Labels
 
 # Parts of the distances this small, beside their mean, are rounding errors.
 _NEGLIGIBLE = 1e-12
@@ -21,7 +20,7 @@ class CenteredDistances:
     rows or more and a zero diagonal.
     """
 
-    def __init__(self, D: Matrix) -> None:
+    def __init__(self, D: Floats) -> None:
         n = self.n = len(D)
         row_sums = D.sum(axis=1)
         mean = row_sums.sum() / (n * (n - 1))
@@ -71,7 +70,7 @@ class CenteredDistances:
         deviation = self.standard_deviation(labels)
         return self.bn(labels) / deviation if deviation else 0.0
 
-    def _unit(self, sizes: NDArray[np.intp]) -> float:
+    def _unit(self, sizes: Indices) -> float:
         # One point against all others is defined as half of the general formula.
         factor = 1 if len(sizes) == 2 and sizes.min() == 1 else 2
         return factor * self.scale / (self.n * (self.n - 1))

@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 
-from skclustsig._random import child_seed
+from skclustsig._engine._random import child_seed
+from skclustsig._typing import Floats, Labels
 from skclustsig.ustat._base import BaseUClust, group_spreads, nearest_group
 from skclustsig.ustat._homogeneity import in_order_of_appearance
 from skclustsig.ustat._outliers import find_far_row, outlier_pvalue
 from skclustsig.ustat._splitting import Splitter, Verdict
-from skclustsig.ustat._statistic import Labels, Matrix
 
 
 def _partition_all_rows(
@@ -153,7 +153,7 @@ class UClust3(BaseUClust):
 
     def _test_pairs(
         self, splitter: Splitter, labels: Labels, seed: np.random.SeedSequence
-    ) -> Matrix:
+    ) -> Floats:
         """Search each pair's rows afresh: utest passes any groups that were sought."""
         pvalues = np.full((3, 3), np.nan)
         for a, b in combinations(range(3), 2):

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from skclustsig._limits import MAX_RESAMPLES
-from skclustsig._montecarlo import min_resamples
-from skclustsig._random import child_seed
+from skclustsig._engine._random import child_seed
+from skclustsig._input._limits import MAX_RESAMPLES
+from skclustsig._input._validation import min_resamples
+from skclustsig._typing import Floats, Labels
 from skclustsig.ustat._base import BaseUClust
 from skclustsig.ustat._homogeneity import in_order_of_appearance
 from skclustsig.ustat._search import min_rows
 from skclustsig.ustat._splitting import Splitter, Verdict
-from skclustsig.ustat._statistic import Labels, Matrix
 
 
 @dataclass
@@ -26,7 +26,7 @@ class _Node:
     children: list["_Node"] = field(default_factory=list)
 
 
-def _ward_height(squared: Matrix, a: Labels, b: Labels) -> float:
+def _ward_height(squared: Floats, a: Labels, b: Labels) -> float:
     """Return the height at which Ward's linkage would join two sets of rows."""
     between, within_a, within_b = (
         squared[np.ix_(i, j)].mean() for i, j in ((a, b), (a, a), (b, b))
@@ -35,7 +35,7 @@ def _ward_height(squared: Matrix, a: Labels, b: Labels) -> float:
     return math.sqrt(gap * len(a) * len(b) / (len(a) + len(b)))
 
 
-def _to_linkage(nodes: list[_Node], squared: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+def _to_linkage(nodes: list[_Node], squared: Floats) -> tuple[Floats, Floats, Floats]:
     """Return SciPy's linkage matrix, and each of its rows' p-value and level.
 
     ``nodes`` lists parents before children. Ward's linkage fills in each cluster.

@@ -8,18 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from skclustsig._montecarlo import MonteCarloResult, monte_carlo_pvalue
-from skclustsig._random import RandomStateLike, seed_sequence
-from skclustsig._resampling import Resampler
-from skclustsig._validation import (
+from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._validation import (
     check_choice,
     check_execution,
     check_labels,
     check_n_resamples,
     check_row_limit,
 )
+from skclustsig._stats._montecarlo import MonteCarloResult, monte_carlo_pvalue
+from skclustsig._typing import Labels
 from skclustsig.ustat._distances import check_input, distance_matrix
-from skclustsig.ustat._statistic import CenteredDistances, Labels
+from skclustsig.ustat._statistic import CenteredDistances
 
 
 @dataclass(frozen=True)

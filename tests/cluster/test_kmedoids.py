@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skclustsig.cluster._clusterer import Clusterer
+from skclustsig._adapter._clusterer import Clusterer
 from skclustsig.cluster._kmedoids import KMedoids
 from skclustsig.cluster._kmedoids_kernel import build, swap
 from skclustsig.metrics._gower import gower_distances

@@ -5,7 +5,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.metrics import calinski_harabasz_score
 from sklearn.mixture import GaussianMixture
 
-from skclustsig.cluster._clusterer import Clusterer
+from skclustsig._adapter._clusterer import Clusterer
 from skclustsig.metrics._validity import ValidityIndex
 
 K_VALUES = np.arange(1, 5)

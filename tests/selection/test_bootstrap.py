@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skclustsig import BootstrapKSelector
 from skclustsig.nulls import FlatNull
-from skclustsig.selection._bootstrap_rows import minimal_rule, sequential_rule
+from skclustsig.selection._bootstrap._rows import minimal_rule, sequential_rule
 
 
 def quick(estimator=None, **params):

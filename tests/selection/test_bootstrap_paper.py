@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 from skclustsig import BootstrapKSelector
-from skclustsig.cluster._kmeans import kmeans_path
+from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig.nulls import SphericalNull
 from skclustsig.selection import compare_models
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from skclustsig.selection._calibrated_stats import (
+from skclustsig.selection._calibrated._stats import (
     AGGREGATES,
     aggregate_pvalue,
     calibrate,

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skclustsig.selection import compare_models
-from skclustsig.selection._model_families import (
+from skclustsig.selection._compare_models._families import (
     ShapeNull,
     count_parameters,
     log_likelihood,

@@ -11,7 +11,7 @@ from skclustsig import (
     JumpKSelector,
     StabilityKSelector,
 )
-from skclustsig.cluster._clusterer import Clusterer
+from skclustsig._adapter._clusterer import Clusterer
 from skclustsig.plot import ConsensusDisplay
 
 

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 
 from skclustsig import JumpKSelector
 from skclustsig.datasets import make_sugar_james
-from skclustsig.selection._jump_curve import (
+from skclustsig.selection._jump._curve import (
     broken_line_errors,
     effective_dimensions,
     smallest_set,

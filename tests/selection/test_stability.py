@@ -19,9 +19,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skclustsig import StabilityKSelector
-from skclustsig._resampling import Resampler
+from skclustsig._engine._resampling import Resampler
 from skclustsig.datasets import make_fang_wang
-from skclustsig.selection._instability import keeps_cluster
+from skclustsig.selection._stability._instability import keeps_cluster
 
 X, Y = make_blobs(120, centers=[[0, 0], [12, 0], [6, 10.4]], random_state=0)
 PAPER = {"normalize": False, "rule": "min", "k_values": 10, "n_resamples": 50}

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skclustsig import StabilitySearch
-from skclustsig.selection._search_draws import noise_as_singletons
+from skclustsig.selection._stability._search_draws import noise_as_singletons
 
 MOONS, MOON = make_moons(300, noise=0.06, random_state=0)
 X, Y = make_blobs(120, centers=[[0, 0], [12, 0], [6, 10.4]], random_state=0)

@@ -1,0 +1,1 @@
+"""Run seeded draws through joblib."""

@@ -1,0 +1,1 @@
+"""Checks, frames, limits and remarks on the data."""

@@ -1,0 +1,247 @@
+"""Checks on parameters and data. Each message names the cause and the way out."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array, validate_data
+
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
+from skclustsig._typing import Indices
+
+_MIXED_DATA_ADVICE = (
+    "Drop, encode or impute them before they reach this estimator (in a Pipeline, as "
+    "an earlier step), or take them as they are with "
+    "CalibratedValiditySelector(KMedoids(metric=gower_distances), null=CopulaNull())."
+)
+
+
+@contextmanager
+def rollback_on_error(estimator: BaseEstimator) -> Iterator[None]:
+    """Restore the estimator's attributes if the block fails or is interrupted."""
+    before = vars(estimator).copy()
+    try:
+        yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Raise unless ``value`` is one of ``choices`` (strings, booleans or None)."""
+    if not (isinstance(value, str | bool | np.bool_ | None) and value in choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_int(name: str, value: Any, low: int, high: int | None = None) -> None:
+    """Raise unless ``value`` is an integer from ``low`` to ``high``."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or int(value) < low
+        or (high is not None and int(value) > high)
+    ):
+        bounds = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+        raise ValueError(f"{name} must be an integer {bounds}; got {value!r}.")
+
+
+def check_alpha(alpha: Any) -> None:
+    """Raise unless ``alpha`` is a significance level."""
+    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
+        raise ValueError(f"alpha must be a number between 0 and 1; got {alpha!r}.")
+
+
+def min_resamples(alpha: float) -> int:
+    """Return the fewest draws whose p-value can be ``alpha`` or less."""
+    return math.ceil(round(1 / alpha, 9)) - 1
+
+
+def check_n_resamples(n_resamples: Any, alpha: Any = None, *, low: int = 1) -> None:
+    """Raise unless ``n_resamples`` is in range and can reach ``alpha``, if given."""
+    check_int("n_resamples", n_resamples, low, MAX_RESAMPLES)
+    if alpha is None:
+        return
+    check_alpha(alpha)
+    if 0 < n_resamples < min_resamples(alpha):
+        raise ValueError(
+            f"With n_resamples={n_resamples} no p-value can reach alpha={alpha}. "
+            f"Use n_resamples={min_resamples(alpha)} or more."
+        )
+
+
+def check_execution(n_jobs: Any, verbose: Any) -> None:
+    """Raise unless ``n_jobs`` and ``verbose`` are values that joblib takes."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be None or a non-zero int (-1: all cores); got {n_jobs!r}."
+        )
+    if not isinstance(verbose, bool):
+        check_int("verbose", verbose, 0)
+
+
+def check_row_limit(
+    n_rows: int, what: str, advice: str, limit: int = MAX_PAIRWISE_ROWS
+) -> None:
+    """Raise if ``what``, which holds an n x n matrix, would get too many rows."""
+    if n_rows > limit:
+        raise ValueError(
+            f"{what} needs a matrix of all pairs of rows, and is limited to {limit:,} "
+            f"rows; X has {n_rows:,}. {advice}"
+        )
+
+
+def check_data(
+    X: Any,
+    estimator: BaseEstimator | None = None,
+    *,
+    reset: bool = True,
+    accept_sparse: bool = False,
+    accept_mixed: bool = False,
+    keep_frame: bool = False,
+    min_rows: int = 2,
+) -> Any:
+    """Return X as a finite float array, without changing the caller's.
+
+    With an ``estimator``, record its feature count and names, or compare them if not
+    ``reset``; one row is then enough. ``accept_sparse`` lets CSR through.
+    ``keep_frame`` returns a frame as it came, once checked. ``accept_mixed`` also lets
+    text and missing values through, for a Pipeline or distance that handles them.
+    """
+    owner = "This method" if estimator is None else type(estimator).__name__
+    if sparse.issparse(X) and not accept_sparse:
+        step = "..." if estimator is None else f"{owner}()"
+        raise TypeError(
+            f"{owner} needs dense data here, and X is sparse. Reduce it first: "
+            f"make_pipeline(TruncatedSVD(50), {step})."
+        )
+    is_frame = frame_library(X) is not None
+    min_rows = min_rows if reset else 1
+    if is_frame and accept_mixed:
+        if X.shape[0] < min_rows or X.shape[1] == 0:
+            raise ValueError(
+                f"X has {X.shape[0]} sample(s) and {X.shape[1]} feature(s); at least "
+                f"{min_rows} and 1 are required."
+            )
+        checked = X
+    else:
+        if not accept_mixed:
+            _reject_text_columns(X)
+        values = X
+        if frame_library(X) == "pandas" and (X.dtypes == "object").any():
+            values = X.where(X.notna(), np.nan)  # float() refuses pd.NA.
+        checked = check_array(
+            values,
+            accept_sparse="csr" if accept_sparse else False,
+            accept_large_sparse=False,
+            dtype=None if accept_mixed else [np.float64, np.float32],
+            ensure_all_finite=False,
+            ensure_min_samples=min_rows,
+            estimator=estimator,
+            input_name="X",
+        )
+    if estimator is not None:
+        validate_data(
+            estimator, X if is_frame else checked, reset=reset, skip_check_array=True
+        )
+    if not accept_mixed:
+        _reject_non_finite(checked, column_names(X if is_frame else checked))
+    return X if is_frame and keep_frame else checked
+
+
+def check_pairwise(X: Any, *, what: str = "distance") -> None:
+    """Raise unless X is a square, symmetric, non-negative matrix."""
+    advice = f"Pass the {what}s between all pairs of rows, or drop 'precomputed'."
+    if X.shape[0] != X.shape[1]:
+        raise ValueError(
+            f"A precomputed {what} matrix must be square; X has shape {X.shape}. "
+            + advice
+        )
+    check_row_limit(X.shape[0], f"A precomputed {what}", "Pass a sample of the rows.")
+    if X.min() < 0:
+        raise ValueError(
+            f"Negative values in data: a precomputed {what} cannot be {X.min():g}. "
+            + advice
+        )
+    gap = abs(X - X.T).max()
+    if gap > 1e-6 * X.max():
+        raise ValueError(
+            f"A precomputed {what} matrix must be symmetric; X differs from its "
+            f"transpose by up to {gap:g}. Pass (X + X.T) / 2."
+        )
+
+
+def check_labels(labels: ArrayLike, n_rows: int) -> Indices:
+    """Return one label per row, renumbered 0, 1, ... in sorted order."""
+    labels = np.asarray(labels)
+    if labels.shape != (n_rows,):
+        raise ValueError(
+            f"labels must hold one value for each of X's {n_rows} rows; got shape "
+            f"{labels.shape}."
+        )
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _list_columns(names: list[Any]) -> str:
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return ", ".join(map(repr, names[:8])) + more
+
+
+def _is_text(column: NDArray[Any]) -> bool:
+    """Tell whether a column holds words or dates; numbers in strings are not text."""
+    if column.dtype.kind in "mM":
+        return True
+    try:
+        for value in column:
+            if hasattr(value, "isoformat"):
+                return True
+            if isinstance(value, str | bytes):
+                float(value)
+    except ValueError:
+        return True
+    return False
+
+
+def _reject_text_columns(X: Any) -> None:
+    library = frame_library(X)
+    if library == "pandas":
+        suspects = {
+            name: column.to_numpy()
+            for name, column in X.items()
+            if column.dtype.kind not in "biufc"
+        }
+    elif library == "polars":
+        suspects = {c.name: c.to_numpy() for c in X if not c.dtype.is_numeric()}
+    elif isinstance(X, np.ndarray | list):
+        array = np.asarray(X)
+        is_suspect = array.ndim == 2 and array.dtype.kind not in "biufc"
+        suspects = dict(enumerate(array.T)) if is_suspect else {}
+    else:
+        return
+    if names := [name for name, column in suspects.items() if _is_text(column)]:
+        raise ValueError(
+            f"X has text or dates in column(s) {_list_columns(names)}. "
+            + _MIXED_DATA_ADVICE
+        )
+
+
+def _reject_non_finite(X: Any, names: list[Any]) -> None:
+    if sparse.issparse(X):
+        columns = np.unique(X.indices[~np.isfinite(X.data)])
+    elif np.isfinite(X.min()) and np.isfinite(X.max()):
+        return
+    else:
+        columns = np.flatnonzero(~np.isfinite(X).all(axis=0))
+    if columns.size:
+        raise ValueError(
+            "X has missing values (NaN) or infinity in column(s) "
+            f"{_list_columns([names[j] for j in columns])}. " + _MIXED_DATA_ADVICE
+        )

@@ -1,0 +1,19 @@
+"""Old names of modules, which the pickles of earlier releases still use."""
+
+import sys
+from importlib import import_module
+
+MOVED = {
+    "_montecarlo": "_stats._montecarlo",
+    "cluster._assign": "_adapter._assign",
+    "cluster._fitted": "_adapter._fitted",
+    "selection._calibrated_metric": "selection._calibrated._metric",
+    "selection._mahalanobis": "selection._jump._mahalanobis",
+    "selection._stability_search": "selection._stability._search",
+}
+
+
+def register_old_names() -> None:
+    """Make each old name lead to the module that took its place."""
+    for old, new in MOVED.items():
+        sys.modules[f"skclustsig.{old}"] = import_module(f"skclustsig.{new}")

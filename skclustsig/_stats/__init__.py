@@ -1,0 +1,1 @@
+"""Monte Carlo p-values, standardized maxima and outliers."""

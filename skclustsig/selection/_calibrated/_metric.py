@@ -1,0 +1,56 @@
+"""Turn rows into distances, for a clusterer that takes them precomputed."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.metrics import pairwise_distances
+
+from skclustsig._adapter._assign import distances
+from skclustsig._adapter._path import as_features
+from skclustsig._input._validation import check_row_limit
+from skclustsig._typing import Floats
+
+
+def check_metric(metric: Any) -> None:
+    """Raise unless ``metric`` is None, a callable, or one of scikit-learn's."""
+    if metric is None or callable(metric):
+        return
+    try:
+        pairwise_distances(np.eye(2), metric=metric)
+    except ValueError as error:
+        # A known metric may still refuse these two rows.
+        if "'metric' parameter" in str(error):
+            raise ValueError(
+                "metric must be None, a function such as gower_distances, or a name "
+                f"that sklearn.metrics.pairwise_distances takes; got {metric!r}."
+            ) from error
+
+
+def check_distance_rows(n_rows: int) -> None:
+    """Raise if the matrix of distances among so many rows would be too large."""
+    advice = "Use KMedoids(metric=...), which has no such limit, or fit on a sample."
+    check_row_limit(n_rows, "An estimator that takes precomputed distances", advice)
+
+
+class DistancesToRows(TransformerMixin, BaseEstimator):
+    """The step that maps rows to their distances from the rows it was fitted to."""
+
+    def __init__(self, distance: Any) -> None:
+        self.distance = distance
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Keep the rows."""
+        check_distance_rows(X.shape[0])
+        self.rows_ = as_features(X, self.distance)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Return the distance from each row of X to each row kept."""
+        return distances(as_features(X, self.distance), self.rows_, self.distance)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Keep the rows, and return the distances among them."""
+        matrix = distances(self.fit(X).rows_, self.rows_, self.distance)
+        np.fill_diagonal(matrix, 0)
+        return matrix

@@ -1,0 +1,158 @@
+"""Choose the nulls of a calibrated test, and draw no more from them than it needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skclustsig._engine._resampling import Resampler
+from skclustsig._input._frames import frame_library
+from skclustsig._input._validation import check_data
+from skclustsig._typing import Floats
+from skclustsig.metrics._validity import ValidityIndex
+from skclustsig.nulls._base import NullModel
+from skclustsig.nulls._copula import CopulaNull
+from skclustsig.nulls._gaussian import GaussianNull
+from skclustsig.nulls._heavy_tailed import HeavyTailedNull
+from skclustsig.nulls._named import (
+    NAMED_NULLS,
+    OutliersHeld,
+    draw_from,
+    fit_null,
+    resolve_nulls,
+)
+from skclustsig.nulls._uniform import UniformNull
+from skclustsig.selection._calibrated._stats import CalibrationTest
+from skclustsig.selection._study import Study
+
+_NAMED: dict[str, Callable[[], NullModel]] = {
+    "gaussian": GaussianNull,
+    "uniform": UniformNull,
+    "heavy_tailed": HeavyTailedNull,
+    **NAMED_NULLS,
+}
+
+# Light tails, skew or ties, and heavy tails. The most often unbeaten comes first.
+_AUTO = ("flat", "unimodal", "heavy_tailed")
+
+# Above this p-value at first look, a null will likely stay unbeaten, so it goes first.
+_PROMISING_PVALUE = 0.25
+
+
+def is_auto(value: Any) -> bool:
+    """Tell whether a parameter of any type is "auto"."""
+    return isinstance(value, str) and value == "auto"
+
+
+def check_null(null: Any) -> None:
+    """Raise unless ``null`` is a known name, a null model or a list of these."""
+    resolve_nulls(null, _NAMED)
+
+
+def are_users_own(null: Any) -> bool:
+    """Tell whether no null is ours; none of ours takes a sparse or pairwise X."""
+    return all(
+        isinstance(item, NullModel)
+        and not type(item).__module__.startswith("skclustsig.")
+        for item in (null if isinstance(null, list | tuple) else [null])
+    )
+
+
+def choose_nulls(null: Any, X: Any) -> dict[str, NullModel]:
+    """Return, by name, the nulls that the parameter stands for on this data."""
+    items = list(null) if isinstance(null, list | tuple) else [null]
+    named = [item for item in items if not is_auto(item)]
+    chosen = resolve_nulls(named, _NAMED) if named else {}
+    if len(named) == len(items):
+        return chosen
+    if _is_mixed(X):
+        return {"copula": CopulaNull(), **chosen}
+    return {**{name: OutliersHeld(_NAMED[name]()) for name in _AUTO}, **chosen}
+
+
+def _is_mixed(X: Any) -> bool:
+    """Tell whether X holds more than finite numbers."""
+    library = frame_library(X)
+    if library == "pandas" and any(dtype.kind not in "iuf" for dtype in X.dtypes):
+        return True
+    if library == "polars" and not all(dtype.is_numeric() for dtype in X.dtypes):
+        return True
+    try:
+        check_data(X)
+    except (TypeError, ValueError):
+        return True
+    return False
+
+
+def _score_draw(
+    null: NullModel, index: ValidityIndex, rng: np.random.Generator
+) -> Floats:
+    return index.of_data(draw_from(null, rng), rng)
+
+
+def _checked_fit(null: NullModel, X: Any) -> NullModel:
+    """Fit a copy of the null, and see that it draws data sets like X."""
+    fitted = fit_null(null, X)
+    drawn = draw_from(fitted, np.random.default_rng(0))
+    if (shape := getattr(drawn, "shape", None)) != X.shape:
+        raise ValueError(
+            f"{type(null).__name__}.sample must return one data set of X's type and "
+            f"shape {X.shape}; got {type(drawn).__name__} of shape {shape}."
+        )
+    return fitted
+
+
+@dataclass
+class NullDraws:
+    """Draws ``n_resamples`` data sets from each null, and scores them for ``test``."""
+
+    study: Study
+    index: ValidityIndex
+    test: CalibrationTest
+    resampler: Resampler
+    n_resamples: int
+    early_stopping: bool
+
+    def run(self, nulls: dict[str, NullModel]) -> dict[str, Floats]:
+        """Return the scores by null; stopping early, only an unbeaten one's."""
+        # A first look at each null can save a full run on one that is easy to beat.
+        # It is made even without early stopping, so that the draws are the same.
+        tasks, drawn = {}, {}
+        for number, (name, null) in enumerate(nulls.items()):
+            task = partial(_score_draw, _checked_fit(null, self.study.X), self.index)
+            tasks[name] = task, self.study.seed(1, number, 1)
+            seed = self.study.seed(1, number, 0)
+            drawn[name] = np.array(
+                self.resampler.run(
+                    task, seed, self.n_resamples, stop=lambda _: True, label=name
+                )
+            )
+            if self.test.pvalue(drawn[name]) > _PROMISING_PVALUE:
+                drawn[name] = self._complete(drawn[name], *tasks.pop(name), name)
+                if self._settles(drawn[name]):
+                    return {name: drawn[name]}
+        for name in sorted(tasks, key=lambda name: self.test.margin(drawn[name])):
+            drawn[name] = self._complete(drawn[name], *tasks[name], name)
+            if self._settles(drawn[name]):
+                return {name: drawn[name]}
+        return drawn
+
+    def _complete(
+        self, first: Floats, task: Any, seed: np.random.SeedSequence, name: str
+    ) -> Floats:
+        """Return the scores of the first look, followed by those of the other draws."""
+
+        def is_hopeless(more: list[Floats]) -> bool:
+            return self.test.is_hopeless(np.vstack([first, *more]))
+
+        stop = is_hopeless if self.early_stopping else None
+        if stop and stop([]):
+            return first
+        n_left = self.n_resamples - len(first)
+        more = self.resampler.run(task, seed, n_left, stop=stop, label=name)
+        return np.vstack([first, *more])
+
+    def _settles(self, null_scores: Floats) -> bool:
+        return self.early_stopping and self.test.pvalue(null_scores) > self.test.alpha

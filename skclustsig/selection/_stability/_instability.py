@@ -1,0 +1,157 @@
+"""The draws that measure clustering instability, and the rules that read them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._holdout import (
+    counts_neighbors,
+    fit_weighted_graph,
+    is_graph_spectral,
+    label_rows,
+)
+from skclustsig._adapter._path import ClusterPath
+from skclustsig._input._frames import count_distinct_rows, take_rows
+from skclustsig._typing import Floats, Labels, Mask
+from skclustsig.metrics._partition_distance import pair_disagreement
+
+# Above this, two clusterings have an adjusted Rand index under 0.8.
+UNSTABLE = 0.2
+
+# A resample that is too small for the largest k, or all one value, is drawn again.
+_MAX_REDRAWS = 20
+
+# A candidate scored on a smaller share of the draws is not judged by the lucky rest.
+_MIN_SCORED_SHARE = 0.5
+
+
+def bootstrap_rows(
+    X: Any, population: Labels, size: int, min_distinct: int, rng: np.random.Generator
+) -> Labels:
+    """Draw, in order, ``size`` rows with replacement, enough of them distinct."""
+    for _ in range(_MAX_REDRAWS):
+        rows = np.sort(population[rng.integers(len(population), size=size)])
+        is_enough = np.count_nonzero(np.diff(rows)) + 1 >= min_distinct
+        if is_enough and count_distinct_rows(take_rows(X, rows), 2) == 2:
+            break
+    return rows
+
+
+def mean_and_error(draws: Floats) -> tuple[Floats, Floats]:
+    """Return the mean along axis 0 and its standard error; NaN marks a missing draw."""
+    counts = np.isfinite(draws).sum(axis=0)
+    counts = np.where(counts >= _MIN_SCORED_SHARE * len(draws), counts, np.nan)
+    mean = np.nansum(draws, axis=0) / counts
+    squares = np.nansum(np.square(draws - mean), axis=0)
+    return mean, np.sqrt(squares / np.where(counts > 1, counts * (counts - 1), np.nan))
+
+
+def largest_stable(instability: Floats, tolerance: float) -> int:
+    """Return the last position that is within ``tolerance`` of the minimum."""
+    return int(np.flatnonzero(instability <= np.nanmin(instability) + tolerance)[-1])
+
+
+def keeps_cluster(reference: Labels, labels: Labels) -> Mask:
+    """Tell which rows keep their cluster, under the best one-to-one match of labels."""
+    reference, labels = reference - reference.min(), labels - labels.min()
+    size = int(max(reference.max(), labels.max())) + 1
+    table = np.bincount(reference * size + labels, minlength=size * size)
+    match = linear_sum_assignment(table.reshape(size, size), maximize=True)[1]
+    return match[reference] == labels
+
+
+class Clustered(NamedTuple):
+    """The clusterings of one resample, and the rows of X that it holds."""
+
+    path: ClusterPath
+    rows: Labels
+
+
+class InstabilityDraws:
+    """Each public method is one draw on ``X``, for the ``Resampler`` to repeat.
+
+    Distances have shape (2, n_k), raw and then normalized. They are NaN for a k at
+    which the clusterer returned too few clusters.
+    """
+
+    def __init__(
+        self, X: Any, clusterer: Clusterer, k_values: NDArray[np.int_]
+    ) -> None:
+        self.X, self.clusterer, self.k_values = X, clusterer, k_values
+        self._drops_copies = counts_neighbors(clusterer.estimator)
+
+    def bootstrap_pair(self, size: float, rng: np.random.Generator) -> Floats:
+        """Compare, on all rows, the clusterings of two resamples of ``size`` x n."""
+        return self._bootstrap_pair(np.arange(self.X.shape[0]), size, rng)
+
+    def split_pair(self, rng: np.random.Generator) -> Floats:
+        """Compare, on one third of the rows, the clusterings of the other two."""
+        return self._split_pair(np.arange(self.X.shape[0]), rng)
+
+    def outer_estimate(
+        self, splits: bool, n_pairs: int, rng: np.random.Generator
+    ) -> Floats:
+        """Estimate the instability with a bootstrap sample in the place of the data."""
+        n_rows = self.X.shape[0]
+        population = bootstrap_rows(
+            self.X, np.arange(n_rows), n_rows, self.k_values[-1], rng
+        )
+        pairs = [
+            self._split_pair(population, rng)
+            if splits
+            else self._bootstrap_pair(population, 1, rng)
+            for _ in range(n_pairs)
+        ]
+        return mean_and_error(np.array(pairs))[0]
+
+    def rows_kept(
+        self, sample: Labels, reference: Labels, rng: np.random.Generator
+    ) -> NDArray[np.uint8]:
+        """Return a bit per row: whether a resample of ``sample`` keeps its cluster."""
+        clustered = self._cluster_resample(sample, 1, rng)
+        labels = self._label(clustered, np.arange(len(reference)))[0]
+        return np.packbits(keeps_cluster(reference, labels))
+
+    def _bootstrap_pair(
+        self, population: Labels, size: float, rng: np.random.Generator
+    ) -> Floats:
+        first, second = (
+            self._cluster_resample(population, size, rng) for _ in range(2)
+        )
+        return self._compare(first, second, population)
+
+    def _split_pair(self, population: Labels, rng: np.random.Generator) -> Floats:
+        third = len(population) // 3
+        *trains, held_out = np.split(rng.permutation(population), [third, 2 * third])
+        first, second = (self._cluster(train, rng) for train in trains)
+        return self._compare(first, second, held_out)
+
+    def _cluster_resample(
+        self, population: Labels, size: float, rng: np.random.Generator
+    ) -> Clustered:
+        if not is_graph_spectral(self.clusterer):
+            n_rows = round(size * len(population))
+            rows = bootstrap_rows(self.X, population, n_rows, self.k_values[-1], rng)
+            return self._cluster(rows, rng)
+        # The Bayesian bootstrap: gamma weights have the counts' mean and variance.
+        rows, copies = np.unique(population, return_counts=True)
+        X, weights = take_rows(self.X, rows), rng.gamma(size * copies)
+        path = fit_weighted_graph(self.clusterer, X, weights, self.k_values, rng)
+        return Clustered(path, rows)
+
+    def _cluster(self, rows: Labels, rng: np.random.Generator) -> Clustered:
+        rows = np.unique(rows) if self._drops_copies else rows
+        X = take_rows(self.X, rows, pairwise=self.clusterer.pairwise)
+        return Clustered(self.clusterer.fit_path(X, self.k_values, rng), rows)
+
+    def _compare(self, first: Clustered, second: Clustered, rows: Labels) -> Floats:
+        # Shifting makes noise (-1) a cluster like the others.
+        a, b = self._label(first, rows) + 1, self._label(second, rows) + 1
+        distances = np.transpose(list(map(pair_disagreement, a, b)))
+        return np.where(first.path.complete & second.path.complete, distances, np.nan)
+
+    def _label(self, clustered: Clustered, rows: Labels) -> Labels:
+        return label_rows(*clustered, self.X, rows, self.clusterer.pairwise)
