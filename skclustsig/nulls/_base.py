@@ -1,34 +1,24 @@
 """What the null models for numeric data share."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._engine._random import as_generator
 from skclustsig._input._frames import column_names, frame_library, make_frame
 from skclustsig._input._validation import check_data, check_labels, rollback_on_error
-from skclustsig._typing import Floats, Indices
-
-
-@runtime_checkable
-class NullModel(Protocol):
-    """Any object with these two methods is a null model."""
-
-    def fit(self, X: Any, labels: ArrayLike | None = None) -> Any:
-        """Learn all about X but the clustering that is under test."""
-
-    def sample(self, random_state: Any) -> Any:
-        """Return one data set of X's shape and type."""
+from skclustsig._typing import Floats, Indices, MatrixLike, RandomStateLike
+from skclustsig._typing import NullModel as NullModel
 
 
 class NumericNull(BaseEstimator, ABC):
     """Base of the null models that work on a float array and give frames for frames."""
 
-    def fit(self, X: Any, labels: ArrayLike | None = None) -> Self:
+    def fit(self, X: MatrixLike, labels: ArrayLike | None = None) -> Self:
         """Fit the model to the data.
 
         Parameters

@@ -32,7 +32,22 @@ class HeavyTailedNull(NumericNull):
     """Each row keeps its robust distance from its cluster's centre, in a new direction.
 
     With heavy tails, the sample covariance stretches towards the farthest rows.
-    ``EllipsoidalNull``, which measures distances by it, then draws too light a tail.
+    :class:`EllipsoidalNull`, which measures distances by it, then draws too light a
+    tail. Here the centre and the shape are those of a t distribution with 3 degrees of
+    freedom, in which far rows weigh little.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of features seen in ``fit``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skclustsig.nulls import HeavyTailedNull
+    >>> X = np.random.default_rng(0).standard_t(3, size=(200, 3))
+    >>> HeavyTailedNull().fit(X).sample(random_state=0).shape
+    (200, 3)
     """
 
     def _fit(self, X: Floats, labels: Indices) -> None:

@@ -11,19 +11,29 @@ from skclustsig._stats._outliers import isolated_rows
 from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NullModel, NumericNull
 from skclustsig.nulls._boxcox import BoxCoxNull
+from skclustsig.nulls._copula import CopulaNull
 from skclustsig.nulls._elliptical import EllipsoidalNull, FlatNull, SphericalNull
+from skclustsig.nulls._gaussian import GaussianNull
+from skclustsig.nulls._heavy_tailed import HeavyTailedNull
+from skclustsig.nulls._spiked import SpikedGaussianNull
+from skclustsig.nulls._uniform import UniformNull
 from skclustsig.nulls._unimodal import UnimodalNull
 
 NAMED_NULLS: dict[str, Callable[[], NullModel]] = {
+    "gaussian": GaussianNull,
+    "uniform": UniformNull,
     "spherical": SphericalNull,
     "ellipsoidal": EllipsoidalNull,
     "flat": FlatNull,
     "unimodal": UnimodalNull,
+    "heavy_tailed": HeavyTailedNull,
     "boxcox": BoxCoxNull,
+    "spiked": SpikedGaussianNull,
+    "copula": CopulaNull,
 }
 
 # The null that is most often left unbeaten comes first, as the others are then skipped.
-AUTO_NULLS = {
+AUTO_NULLS: dict[str, NullModel] = {
     "flat": FlatNull(adaptive=True),
     "unimodal": UnimodalNull(),
     "ellipsoidal": EllipsoidalNull(adaptive=True),
@@ -37,7 +47,7 @@ class OutliersHeld(NumericNull):
     outlier in every draw, it does so under the null too.
     """
 
-    def __init__(self, null: Any) -> None:
+    def __init__(self, null: NullModel) -> None:
         self.null = null
 
     def _fit(self, X: Floats, labels: Indices) -> None:
@@ -57,23 +67,23 @@ class OutliersHeld(NumericNull):
 
 
 def resolve_nulls(
-    null: Any, named: Mapping[str, Callable[[], NullModel]] = NAMED_NULLS
+    null: object, auto: Mapping[str, NullModel] = AUTO_NULLS
 ) -> dict[str, NullModel]:
     """Return the nulls that a parameter stands for, by name; all must be beaten."""
     nulls: dict[str, NullModel] = {}
     for item in null if isinstance(null, list | tuple) and null else [null]:
         if isinstance(item, str) and item == "auto":
-            nulls |= {name: OutliersHeld(model) for name, model in AUTO_NULLS.items()}
-        elif isinstance(item, str) and item in named:
-            nulls[item] = named[item]()
+            nulls |= {name: OutliersHeld(model) for name, model in auto.items()}
+        elif isinstance(item, str) and item in NAMED_NULLS:
+            nulls[item] = NAMED_NULLS[item]()
         elif isinstance(item, NullModel) and not isinstance(item, type):
             name = type(item).__name__
             nulls[f"{name}-{len(nulls) + 1}" if name in nulls else name] = item
         else:
             raise ValueError(
-                f"null must be one of {', '.join(map(repr, ['auto', *named]))}, an "
-                "instance with fit(X, labels) and sample(random_state), or a list of "
-                f"these; got {item!r}."
+                f"null must be one of {', '.join(map(repr, ['auto', *NAMED_NULLS]))}, "
+                "an instance with fit(X, labels) and sample(random_state), or a list "
+                f"of these; got {item!r}."
             )
     return nulls
 

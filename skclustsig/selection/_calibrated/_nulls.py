@@ -1,6 +1,5 @@
 """Choose the nulls of a calibrated test, and draw no more from them than it needs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,12 +9,9 @@ import numpy as np
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._frames import frame_library
 from skclustsig._input._validation import check_data
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, NullModel
 from skclustsig.metrics._validity import ValidityIndex
-from skclustsig.nulls._base import NullModel
 from skclustsig.nulls._copula import CopulaNull
-from skclustsig.nulls._gaussian import GaussianNull
-from skclustsig.nulls._heavy_tailed import HeavyTailedNull
 from skclustsig.nulls._named import (
     NAMED_NULLS,
     OutliersHeld,
@@ -23,16 +19,8 @@ from skclustsig.nulls._named import (
     fit_null,
     resolve_nulls,
 )
-from skclustsig.nulls._uniform import UniformNull
 from skclustsig.selection._calibrated._stats import CalibrationTest
 from skclustsig.selection._study import Study
-
-_NAMED: dict[str, Callable[[], NullModel]] = {
-    "gaussian": GaussianNull,
-    "uniform": UniformNull,
-    "heavy_tailed": HeavyTailedNull,
-    **NAMED_NULLS,
-}
 
 # Light tails, skew or ties, and heavy tails. The most often unbeaten comes first.
 _AUTO = ("flat", "unimodal", "heavy_tailed")
@@ -44,11 +32,6 @@ _PROMISING_PVALUE = 0.25
 def is_auto(value: Any) -> bool:
     """Tell whether a parameter of any type is "auto"."""
     return isinstance(value, str) and value == "auto"
-
-
-def check_null(null: Any) -> None:
-    """Raise unless ``null`` is a known name, a null model or a list of these."""
-    resolve_nulls(null, _NAMED)
 
 
 def are_users_own(null: Any) -> bool:
@@ -64,12 +47,12 @@ def choose_nulls(null: Any, X: Any) -> dict[str, NullModel]:
     """Return, by name, the nulls that the parameter stands for on this data."""
     items = list(null) if isinstance(null, list | tuple) else [null]
     named = [item for item in items if not is_auto(item)]
-    chosen = resolve_nulls(named, _NAMED) if named else {}
+    chosen = resolve_nulls(named) if named else {}
     if len(named) == len(items):
         return chosen
     if _is_mixed(X):
         return {"copula": CopulaNull(), **chosen}
-    return {**{name: OutliersHeld(_NAMED[name]()) for name in _AUTO}, **chosen}
+    return {**{name: OutliersHeld(NAMED_NULLS[name]()) for name in _AUTO}, **chosen}
 
 
 def _is_mixed(X: Any) -> bool:

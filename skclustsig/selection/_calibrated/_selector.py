@@ -23,6 +23,7 @@ from skclustsig.metrics._validity import (
     index_title,
     is_defined_for_one_cluster,
 )
+from skclustsig.nulls._named import resolve_nulls
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._calibrated._metric import (
     DistancesToRows,
@@ -32,7 +33,6 @@ from skclustsig.selection._calibrated._metric import (
 from skclustsig.selection._calibrated._nulls import (
     NullDraws,
     are_users_own,
-    check_null,
     choose_nulls,
     is_auto,
 )
@@ -218,7 +218,7 @@ class CalibratedValiditySelector(BaseKSelector):
             check_n_resamples(self.n_resamples, self.alpha, low=2)
         if check_k_values(self.k_values)[-1] == 1:
             raise ValueError("k_values must include a k of 2 or more; got only 1.")
-        check_null(self.null)
+        resolve_nulls(self.null)
         check_metric(self.metric)
         clusterer = self._make_clusterer()
         if self.metric == "precomputed" and not clusterer.pairwise:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 from scipy.stats import rankdata
 
+from skclustsig._stats._maximum import nanmean, standardize
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
 from skclustsig._typing import Floats
 
@@ -20,15 +21,9 @@ AGGREGATES = ("max", "rank", "mean", "bonferroni", "gaussian")
 _LEAST_SPREAD = 1e-12
 
 
-def _nanmean(values: Floats, axis: int) -> Floats:
-    """Return ``np.nanmean`` without its warning where all values are NaN."""
-    counts = np.sum(~np.isnan(values), axis=axis)
-    return np.nansum(values, axis=axis) / np.where(counts, counts, np.nan)
-
-
 def mean_and_spread(values: Floats) -> tuple[Floats, Floats]:
     """Return the mean and the sample standard deviation along axis 0."""
-    mean, counts = _nanmean(values, 0), np.sum(~np.isnan(values), axis=0)
+    mean, counts = nanmean(values, 0), np.sum(~np.isnan(values), axis=0)
     squares = np.nansum((values - mean) ** 2, axis=0)
     return mean, np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan))
 
@@ -47,16 +42,16 @@ def pooled_statistics(scores: Floats, null_scores: Floats, aggregate: str) -> Fl
     """
     pooled = np.vstack([scores, null_scores])[:, ~np.isnan(scores)]
     if aggregate == "mean":
-        return _nanmean(pooled, 1)
+        return nanmean(pooled, 1)
     if aggregate == "rank":
         # rankdata's nan_policy="omit" casts NaN to an integer in SciPy 1.12.
         ranks = rankdata(np.where(np.isnan(pooled), np.inf, -pooled), "max", axis=0)
         n_as_large = np.where(np.isnan(pooled), np.nan, ranks)
-        return -_nanmean(n_as_large / np.sum(~np.isnan(pooled), axis=0), 1)
-    standardized = calibrate(pooled, pooled)
+        return -nanmean(n_as_large / np.sum(~np.isnan(pooled), axis=0), 1)
+    standardized = np.vstack(standardize(pooled[0], pooled[1:]))
     if aggregate == "max":
         return np.fmax.reduce(standardized, axis=1)
-    return _nanmean(standardized, 1)
+    return nanmean(standardized, 1)
 
 
 def pvalues_by_k(scores: Floats, null_scores: Floats, aggregate: str) -> Floats:
@@ -76,7 +71,7 @@ def aggregate_pvalue(scores: Floats, null_scores: Floats, aggregate: str) -> flo
         return min(round(adjusted, 14), 1.0)  # Rounding must not lift it over alpha.
     if aggregate == "gaussian":
         # The k are correlated, so the spread of their mean is taken from the draws.
-        means = _nanmean(calibrate(np.vstack([scores, null_scores]), null_scores), 1)
+        means = nanmean(calibrate(np.vstack([scores, null_scores]), null_scores), 1)
         return float(ndtr(-calibrate(means[0], means[1:])))
     statistics = pooled_statistics(scores, null_scores, aggregate)
     return float(monte_carlo_pvalue(statistics[0], statistics[1:]))

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from skclustsig._engine._resampling import Resampler
+from skclustsig._stats._maximum import largest_standardized
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
 from skclustsig._typing import Floats
 from skclustsig.nulls._named import fit_null, resolve_nulls
-from skclustsig.selection._bootstrap._rows import Replicate, largest_standardized
+from skclustsig.selection._bootstrap._rows import Replicate
 from skclustsig.selection._jump._curve import floored_log
 from skclustsig.selection._study import Study
 
