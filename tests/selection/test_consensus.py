@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import BaseEstimator, clone
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.datasets import make_blobs
+from sklearn.metrics import silhouette_score
 
 from skclustsig import (
     BootstrapKSelector,
@@ -11,7 +13,6 @@ from skclustsig import (
     JumpKSelector,
     StabilityKSelector,
 )
-from skclustsig._adapter._clusterer import Clusterer
 from skclustsig.plot import ConsensusDisplay
 
 
@@ -57,16 +58,67 @@ def test_a_stable_coarse_split_does_not_hide_the_fine_one():
     assert "The methods differ (bootstrap 4, stability 2)" in selector.summary()
 
 
-def test_the_data_is_clustered_once_for_all(ruspini, monkeypatch):
-    calls, fit_path = [], Clusterer.fit_path
+class BestSilhouette(BaseEstimator):
+    """A selector that knows nothing of the package."""
 
-    def spy(self, X, *args, **kwargs):
-        calls.append(np.array_equal(X, ruspini))
-        return fit_path(self, X, *args, **kwargs)
+    def __init__(self, estimator=None, k_values=(2, 3), random_state=None):
+        self.estimator = estimator
+        self.k_values = k_values
+        self.random_state = random_state
 
-    monkeypatch.setattr(Clusterer, "fit_path", spy)
-    assert "Every method chooses 4" in quick().fit(ruspini).summary()
-    assert sum(calls) == 1
+    def fit(self, X):
+        self.k_values_ = [k for k in self.k_values if k > 1]
+        self.widths_ = [
+            silhouette_score(
+                X, clone(self.estimator).set_params(n_clusters=k).fit_predict(X)
+            )
+            for k in self.k_values_
+        ]
+        self.n_clusters_ = self.k_values_[np.argmax(self.widths_)]
+        return self
+
+
+class Fixed(BaseEstimator):
+    """Sets the attributes that it is given."""
+
+    def __init__(self, fitted):
+        self.fitted = fitted
+
+    def fit(self, X):
+        vars(self).update({"k_values_": [1, 2, 3], "n_clusters_": 2} | self.fitted)
+        return self
+
+
+def test_a_selector_from_outside_votes(ruspini):
+    ward = AgglomerativeClustering()
+    selector = quick(estimator=ward, selectors=[BestSilhouette()]).fit(ruspini)
+    assert selector.votes_ == {"bestsilhouette": 4}
+    assert_array_equal(selector.results_["support"], selector.k_values_ == 4)
+    member = selector.selectors_["bestsilhouette"]
+    assert (member.estimator, member.random_state) == (ward, 0)
+    assert member.k_values == list(range(1, 8))
+    assert np.isnan(selector.pvalue_)
+    assert "No selector tests" in selector.summary()
+
+
+@pytest.mark.parametrize(("pvalue", "k"), [(0.01, 3), (0.2, 1)])
+def test_outside_support_is_weighed_and_the_first_test_decides(pvalue, k, ruspini):
+    panel = [
+        Fixed({"support_": [1, 0.6, 0.5]}),
+        Fixed({"support_": [1, 0.2, 0.5], "pvalue_": pvalue}),
+        Fixed({"support_": [1, 0, 0], "pvalue_": 0.9}),
+    ]
+    selector = quick(selectors=panel).fit(ruspini)
+    assert (selector.n_clusters_, selector.pvalue_) == (k, pvalue)
+
+
+def test_selectors_keep_quiet_on_the_range_and_on_nothing_else(ruspini):
+    with pytest.warns(UserWarning, match="edge of the range") as caught:
+        quick(k_values=4).fit(ruspini)
+    assert len(caught) == 1
+    stuck = BootstrapKSelector(rule="sequential", n_resamples=19)
+    with pytest.warns(UserWarning, match="smallest possible p-value"):
+        quick(selectors=[stuck]).fit(ruspini)
 
 
 def test_own_selectors_keep_their_estimator_and_stay_unfitted(ruspini):
@@ -85,10 +137,12 @@ def test_own_selectors_keep_their_estimator_and_stay_unfitted(ruspini):
 @pytest.mark.parametrize(
     ("selectors", "error", "message"),
     [
-        ([KMeans()], TypeError, "list of instances"),
+        ([KMeans()], TypeError, "does not set n_clusters_"),
+        ([BootstrapKSelector], TypeError, "list of instances"),
         (BootstrapKSelector(), TypeError, "list of instances"),
-        ([], ValueError, "needs one that tests"),
-        ([StabilityKSelector(), JumpKSelector(null=None)], ValueError, "needs one"),
+        ([], ValueError, "list of instances"),
+        ([Fixed({"support_": [1, 2, 3]})], ValueError, "from 0 to 1"),
+        ([Fixed({"support_": [1]})], ValueError, "each of its 3"),
         ([BootstrapKSelector(), JumpKSelector(rule="jmp")], ValueError, "rule must"),
     ],
 )

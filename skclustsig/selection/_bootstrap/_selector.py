@@ -109,6 +109,8 @@ class BootstrapKSelector(BaseKSelector):
     results_ : dict of ndarray
         One row for each k: ``k``, ``within_ss``, ``pvalue`` (of k against all larger
         ones), ``pvalue_<null>`` and ``n_draws``.
+    support_ : ndarray of shape (n_k,)
+        From 0 to 1: the evidence for each k, as :class:`ConsensusKSelector` reads it.
     n_samples_used_ : int
         The number of rows used to choose k.
     n_features_in_ : int
@@ -292,6 +294,11 @@ class BootstrapKSelector(BaseKSelector):
                 stacklevel=2,
             )
 
+    @property
+    def support_(self) -> Floats:
+        """The evidence for each k, from 0 to 1."""
+        return (self.k_values_ >= self.n_clusters_).astype(float)
+
     def _evidence(self) -> list[str]:
         k, results = self.n_clusters_, self.results_
         if self.k_values_[-1] == 1:
@@ -321,6 +328,11 @@ class BootstrapKSelector(BaseKSelector):
                 f"alone gives: {each}."
             )
         return lines
+
+    @property
+    def caveats_(self) -> list[str]:
+        """What the test cannot tell, as ``summary()`` words it."""
+        return self._method_caveats()
 
     def _method_caveats(self) -> list[str]:
         caveats = []

@@ -43,6 +43,7 @@ from skclustsig.selection._calibrated._stats import (
     mean_and_spread,
 )
 from skclustsig.selection._study import Study, check_k_values
+from skclustsig.selection._support import share_of_best
 
 _AUTO_RESAMPLES = 99
 
@@ -144,6 +145,8 @@ class CalibratedValiditySelector(BaseKSelector):
     results_ : dict of ndarray
         One row for each k: ``k``, ``score``, ``null_mean``, ``null_std``,
         ``calibrated_score`` and ``pvalue``; with "gap", also ``gap`` and ``gap_se``.
+    support_ : ndarray of shape (n_k,)
+        From 0 to 1: each calibrated score over the largest.
     n_samples_used_ : int
         The number of rows used to choose k.
     n_features_in_ : int
@@ -368,6 +371,11 @@ class CalibratedValiditySelector(BaseKSelector):
         self.k_values_, self.scores_ = results["k"], results["score"]
         self.calibrated_scores_ = results["calibrated_score"]
         self.pvalues_ = results["pvalue"]
+
+    @property
+    def support_(self) -> Floats:
+        """The evidence for each k, from 0 to 1."""
+        return share_of_best(self.calibrated_scores_)
 
     def _evidence(self) -> list[str]:
         if self.best_k_ == 1:

@@ -1,42 +1,36 @@
 """Test for clusters, then weigh several selectors' evidence into one k."""
 
+from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._engine._isolation import isolated
-from skclustsig._engine._random import RandomStateLike
+from skclustsig._engine._random import draw_seed
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._frames import frame_library, take_rows
 from skclustsig._input._validation import check_n_resamples
+from skclustsig._typing import (
+    ClustererLike,
+    KValuesLike,
+    MaxSamples,
+    RandomStateLike,
+    SelectorLike,
+)
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._bootstrap._selector import BootstrapKSelector
-from skclustsig.selection._calibrated._selector import CalibratedValiditySelector
-from skclustsig.selection._consensus._support import support
+from skclustsig.selection._consensus._panel import (
+    fit_selector,
+    name_selectors,
+    pvalue_of,
+    support_of,
+)
 from skclustsig.selection._jump._selector import JumpKSelector
 from skclustsig.selection._stability._selector import StabilityKSelector
 from skclustsig.selection._study import Study, describe_k_values
-
-_NAMES = {
-    BootstrapKSelector: "bootstrap",
-    StabilityKSelector: "stability",
-    JumpKSelector: "jump",
-    CalibratedValiditySelector: "calibrated",
-}
 
 # A k is plausible with this share of the best k's support; a selector's own choice
 # needs less.
 _PLAUSIBLE_SHARE = 0.9
 _PLAUSIBLE_VOTE_SHARE = 0.5
-
-
-def _has_test(selector: Any) -> bool:
-    if isinstance(selector, JumpKSelector):
-        return selector.null is not None and selector.n_resamples != 0
-    return not isinstance(selector, StabilityKSelector)
 
 
 class ConsensusKSelector(BaseKSelector):
@@ -53,10 +47,12 @@ class ConsensusKSelector(BaseKSelector):
         What to cluster with. None is k-means with five starts.
     selectors : list of selectors or of (name, selector), default=None
         None is :class:`BootstrapKSelector`, :class:`StabilityKSelector` and
-        :class:`JumpKSelector`; :class:`CalibratedValiditySelector` may join them. The
-        first that has a test decides whether there are clusters. Each takes
-        ``k_values``, ``alpha``, the rows and the seed from here, and ``estimator`` too
-        unless it has its own.
+        :class:`JumpKSelector`. A selector is any estimator whose ``fit`` sets
+        ``n_clusters_`` and ``k_values_``. It may set ``support_``, from 0 to 1 for each
+        k; without it, its choice gets 1. The first that sets ``pvalue_`` decides
+        whether there are clusters. Each takes from here those of the parameters below
+        that it has, apart from ``n_resamples``, and ``estimator`` unless it has its
+        own.
     k_values : int or sequence of int, default=10
         The candidates: every k up to an int, or exactly those of a sequence.
     k_param : str, default="auto"
@@ -84,7 +80,7 @@ class ConsensusKSelector(BaseKSelector):
     best_estimator_ : estimator
         A clone of ``estimator``, fitted to all rows with ``n_clusters_``.
     pvalue_ : float
-        The p-value of "X is one cluster".
+        The p-value of "X is one cluster"; NaN if no selector tests it.
     plausible_k_ : ndarray
         In order, the k with 90% of the chosen k's support, and the selectors' own
         choices that have half of it.
@@ -92,7 +88,7 @@ class ConsensusKSelector(BaseKSelector):
         The k that each selector chose alone, by its name.
     selectors_ : dict
         The selectors by name, fitted to the rows used to choose k. When the test finds
-        no clusters, the others are not run, and are absent here and from ``votes_``.
+        no clusters, the later ones are not run, and are absent from ``votes_`` too.
     k_values_ : ndarray of shape (n_k,)
         The candidates that were compared.
     results_ : dict of ndarray
@@ -122,14 +118,14 @@ class ConsensusKSelector(BaseKSelector):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: ClustererLike | None = None,
         *,
-        selectors: Any = None,
-        k_values: Any = 10,
+        selectors: Sequence[SelectorLike | tuple[str, SelectorLike]] | None = None,
+        k_values: KValuesLike = 10,
         k_param: str = "auto",
         n_resamples: int = 199,
         alpha: float = 0.05,
-        max_samples: int | str | None = "auto",
+        max_samples: MaxSamples = "auto",
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -149,92 +145,62 @@ class ConsensusKSelector(BaseKSelector):
         check_n_resamples(self.n_resamples, self.alpha)
         self._named_selectors()
 
-    def _named_selectors(self) -> dict[str, Any]:
-        """Return clones of the selectors by name, the one that tests first."""
-        selectors = self.selectors
-        if selectors is None:
-            selectors = [
-                BootstrapKSelector(n_resamples=self.n_resamples, early_stopping=True),
-                StabilityKSelector(n_resamples=min(self.n_resamples, 30)),
-                JumpKSelector(n_resamples=0),
-            ]
-        named: dict[str, Any] = {}
-        items: Any = selectors if isinstance(selectors, list | tuple) else [None]
-        for item in items:
-            is_pair = isinstance(item, tuple) and len(item) == 2
-            name, selector = item if is_pair else (None, item)
-            kinds = [n for kind, n in _NAMES.items() if isinstance(selector, kind)]
-            if not kinds:
-                raise TypeError(
-                    "selectors must be None or a list of instances of "
-                    f"{', '.join(kind.__name__ for kind in _NAMES)}; got {selectors!r}."
-                )
-            name = name or kinds[0]
-            named[f"{name}-{len(named) + 1}" if name in named else name] = clone(
-                selector
-            )
-        tester = next((name for name in named if _has_test(named[name])), None)
-        if tester is None:
-            raise ValueError(
-                "selectors needs one that tests whether there are clusters. Add "
-                "BootstrapKSelector()."
-            )
-        return {tester: named[tester]} | named
+    def _named_selectors(self) -> dict[str, SelectorLike]:
+        if self.selectors is not None:
+            return name_selectors(self.selectors)
+        return {
+            "bootstrap": BootstrapKSelector(
+                n_resamples=self.n_resamples, early_stopping=True
+            ),
+            "stability": StabilityKSelector(n_resamples=min(self.n_resamples, 30)),
+            "jump": JumpKSelector(n_resamples=0),
+        }
 
-    def _takes_mixed(self, clusterer: Clusterer) -> bool:
-        selectors = self._named_selectors().values()
-        return all(selector._takes_mixed(clusterer) for selector in selectors)
-
-    def _prepare(self, X: Any) -> Study:
-        study = super()._prepare(X)
-        if len(study.rows) < study.full.shape[0]:
-            X = take_rows(X, study.rows) if frame_library(X) else study.X
-        # The selectors want a k above 1 even where the data allows none.
-        k_values = study.k_values.tolist() if study.k_values[-1] > 1 else [1, 2]
+    def _settings(self, study: Study) -> dict[str, object]:
+        """Return the parameters that the selectors take from here."""
         seed = self.random_state
-        self._members = {}
-        for name, selector in self._named_selectors().items():
-            if selector.estimator is None:
-                selector.set_params(estimator=self.estimator, k_param=self.k_param)
-            selector.set_params(
-                k_values=k_values,
-                alpha=self.alpha,
-                max_samples=None,
-                random_state=seed if isinstance(seed, Integral) else study.root_seed,
-            )
-            # Dropped: its warning of the k it cannot judge, which get no support.
-            with isolated():
-                self._members[name] = selector, selector._prepare(X)
-        return study
+        if not isinstance(seed, Integral):
+            seed = draw_seed(np.random.default_rng(study.seed()))
+        shared = ("estimator", "k_param", "alpha", "n_jobs", "verbose")
+        return {name: getattr(self, name) for name in shared} | {
+            # A selector may want a k above 1 even where the data allows none.
+            "k_values": study.k_values.tolist() if study.k_values[-1] > 1 else [1, 2],
+            "max_samples": None,
+            "random_state": seed,
+        }
 
     def _select(self, study: Study, resampler: Resampler) -> int:
-        self.selectors_: dict[str, Any] = {}
-        members, self._members = self._members, {}  # The studies hold the data.
-        for name, (selector, own_study) in members.items():
-            if own_study.clusterer.estimator is study.clusterer.estimator:
-                own_study.reuse(study)
-            selector._fit_study(own_study, resampler)
+        k_values, settings = self.k_values_, self._settings(study)
+        self.selectors_: dict[str, SelectorLike] = {}
+        self.pvalue_ = np.nan
+        for name, selector in self._named_selectors().items():
+            fit_selector(selector, study.X, settings)
+            if np.isnan(self.pvalue_) and not np.isnan(pvalue := pvalue_of(selector)):
+                self.pvalue_ = pvalue
+                self.selectors_ = {name: selector} | self.selectors_
             self.selectors_[name] = selector
-            self.pvalue_ = next(iter(self.selectors_.values())).pvalue_
-            has_clusters = self.pvalue_ <= self.alpha and self.k_values_[-1] > 1
-            if is_one := self.k_values_[0] == 1 and not has_clusters:
+            finds_none = self.pvalue_ > self.alpha or k_values[-1] == 1
+            if is_one := k_values[0] == 1 and finds_none:
                 break
 
+        # Once the test has rejected one cluster, no vote brings it back.
+        is_open = (k_values > 1) | np.isnan(self.pvalue_)
         supports = {
-            name: (self.k_values_ == 1) * 1.0
+            name: (k_values == 1) * 1.0
             if is_one
-            else support(selector, self.k_values_)
+            else is_open * support_of(selector, k_values)
             for name, selector in self.selectors_.items()
         }
         mean = np.mean(list(supports.values()), axis=0)
-        self.votes_ = {name: s.n_clusters_ for name, s in self.selectors_.items()}
-        is_vote = np.isin(self.k_values_, list(self.votes_.values()))
+        self.votes_ = {name: int(s.n_clusters_) for name, s in self.selectors_.items()}
+        is_vote = np.isin(k_values, list(self.votes_.values()))
         needed = np.where(is_vote, _PLAUSIBLE_VOTE_SHARE, _PLAUSIBLE_SHARE)
-        self.plausible_k_ = self.k_values_[mean >= needed * mean.max()]
-        self.results_ = {"k": self.k_values_, "support": mean} | {
+        merit = mean if is_one else np.where(is_open, mean, -1)
+        self.plausible_k_ = k_values[merit >= needed * mean.max()]
+        self.results_ = {"k": k_values, "support": mean} | {
             f"support_{name}": values for name, values in supports.items()
         }
-        return self.k_values_[mean.argmax()]
+        return k_values[merit.argmax()]
 
     def _evidence(self) -> list[str]:
         k = self.n_clusters_
@@ -244,7 +210,9 @@ class ConsensusKSelector(BaseKSelector):
         lines = [
             f"One cluster is {outcome}: p = {self.pvalue_:.3g} (alpha = {self.alpha})."
         ]
-        if k == 1:
+        if np.isnan(self.pvalue_):
+            lines = []
+        elif k == 1:
             return lines
         if set(self.votes_.values()) == {k}:
             lines.append(f"Every method chooses {k} ({', '.join(self.votes_)}).")
@@ -259,4 +227,9 @@ class ConsensusKSelector(BaseKSelector):
         return lines
 
     def _method_caveats(self) -> list[str]:
-        return next(iter(self.selectors_.values()))._method_caveats()
+        if np.isnan(self.pvalue_):
+            return [
+                "No selector tests whether there are clusters at all. Add "
+                "BootstrapKSelector() to selectors."
+            ]
+        return list(getattr(next(iter(self.selectors_.values())), "caveats_", []))

@@ -30,6 +30,7 @@ from skclustsig.selection._jump._mahalanobis import with_whitening
 from skclustsig.selection._jump._test import one_lump_pvalue
 from skclustsig.selection._stability._instability import bootstrap_rows
 from skclustsig.selection._study import Study, describe_k_values
+from skclustsig.selection._support import share_of_best
 
 # The branches of the seed.
 _BANDS, _TEST = range(2)
@@ -134,6 +135,8 @@ class JumpKSelector(BaseKSelector):
     results_ : dict of ndarray
         The columns ``k``, ``distortion``, ``transformed_distortion``, ``jump``,
         ``jump_low``, ``jump_high`` and ``bootstrap_share`` (of samples that choose k).
+    support_ : ndarray of shape (n_k,)
+        From 0 to 1: each jump over the largest.
     n_samples_used_ : int
         The number of rows on which k was chosen.
     n_features_in_ : int
@@ -337,6 +340,11 @@ class JumpKSelector(BaseKSelector):
             n_resamples=self.n_resamples,
             alpha=self.alpha,
         )
+
+    @property
+    def support_(self) -> Floats:
+        """The evidence for each k, from 0 to 1."""
+        return share_of_best(self.jumps_)
 
     def _evidence(self) -> list[str]:
         if len(self.k_values_) == 1:

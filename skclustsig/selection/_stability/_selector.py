@@ -28,12 +28,16 @@ from skclustsig.selection._stability._instability import (
     mean_and_error,
 )
 from skclustsig.selection._study import Study, describe_k_values
+from skclustsig.selection._support import share_of_best
 
 # The branches of the seed.
 _PAIRS, _OUTER, _ROWS = range(3)
 
 # A row that leaves its cluster in more than a fifth of the resamples is in doubt.
 _DOUBTFUL_ROW = 0.8
+
+# Instabilities (1 - ARI) below this differ by a few rows, and count as alike.
+_NEGLIGIBLE_INSTABILITY = 0.02
 
 
 class StabilityKSelector(BaseKSelector):
@@ -113,6 +117,8 @@ class StabilityKSelector(BaseKSelector):
         The columns ``k``, ``instability``, ``instability_se``, ``ci_low``, ``ci_high``,
         ``raw_instability``, ``normalized_instability``, ``vote_share`` (of the draws
         that would choose this k alone) and ``n_draws`` (that were scored).
+    support_ : ndarray of shape (n_k,)
+        From 0 to 1: the least normalized instability over each k's, both plus 0.02.
     n_samples_used_ : int
         The number of rows on which k was chosen.
     n_features_in_ : int
@@ -343,6 +349,12 @@ class StabilityKSelector(BaseKSelector):
 
     def _at_chosen(self, column: str) -> Any:
         return self.results_[column][self.k_values_ == self.n_clusters_][0]
+
+    @property
+    def support_(self) -> Floats:
+        """The evidence for each k, from 0 to 1."""
+        instability = self.results_["normalized_instability"].clip(0)
+        return share_of_best(1 / (instability + _NEGLIGIBLE_INSTABILITY))
 
     def _evidence(self) -> list[str]:
         if self.n_clusters_ == 1:

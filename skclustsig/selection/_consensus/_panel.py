@@ -1,0 +1,79 @@
+"""The contract between the consensus and its selectors, ours and anyone's.
+
+A selector's ``fit`` sets ``n_clusters_`` and ``k_values_``. It may set ``support_``,
+``pvalue_`` and ``caveats_``. Nothing else of it is read.
+"""
+
+import re
+import warnings
+
+import numpy as np
+from sklearn.base import clone
+
+from skclustsig._engine._isolation import isolated
+from skclustsig._typing import Floats, Ints, Matrix, SelectorLike
+
+_ON_THE_RANGE = re.compile("edge of the range|cannot judge k = 1|can be compared")
+
+
+def name_selectors(selectors: object) -> dict[str, SelectorLike]:
+    """Return clones by name: the one given, or the class's without "KSelector"."""
+    items = selectors if isinstance(selectors, list | tuple) and selectors else [None]
+    named: dict[str, SelectorLike] = {}
+    for item in items:
+        is_pair = isinstance(item, tuple) and len(item) == 2
+        name, selector = item if is_pair else (None, item)
+        is_estimator = hasattr(selector, "fit") and hasattr(selector, "get_params")
+        if not is_estimator or isinstance(selector, type):
+            raise (ValueError if selectors in ([], ()) else TypeError)(
+                "selectors must be None or a list of instances of estimators whose fit "
+                f"sets n_clusters_ and k_values_; got {selectors!r}."
+            )
+        kind = re.sub("(?<=.)(K|Validity)?Selector$", "", type(selector).__name__)
+        name = name or kind.lower()
+        named[f"{name}-{len(named) + 1}" if name in named else name] = clone(selector)
+    return named
+
+
+def fit_selector(
+    selector: SelectorLike, X: Matrix, settings: dict[str, object]
+) -> None:
+    """Pass on those ``settings`` that the selector has, and fit it."""
+    own = selector.get_params(deep=False)
+    kept = ("estimator", "k_param") if own.get("estimator") is not None else ()
+    selector.set_params(
+        **{name: v for name, v in settings.items() if name in own and name not in kept}
+    )
+    with isolated() as caught:
+        selector.fit(X)
+    for category, text in caught:
+        # The range of k is the consensus's, which speaks of it once.
+        if not _ON_THE_RANGE.search(text):
+            warnings.warn(text, category, stacklevel=2)
+    for name in ("n_clusters_", "k_values_"):
+        if not hasattr(selector, name):
+            raise TypeError(
+                f"{type(selector).__name__} cannot be one of selectors: its fit does "
+                f"not set {name}. To choose a clusterer's k, pass it as estimator."
+            )
+
+
+def pvalue_of(selector: SelectorLike) -> float:
+    """Return the selector's p-value of one cluster; NaN if it made no test."""
+    pvalue = getattr(selector, "pvalue_", None)
+    return np.nan if pvalue is None else float(pvalue)
+
+
+def support_of(selector: SelectorLike, k_values: Ints) -> Floats:
+    """Return the selector's support for ``k_values``; 0 where it judged none."""
+    own_k = np.asarray(selector.k_values_)
+    support = np.asarray(
+        getattr(selector, "support_", own_k == selector.n_clusters_), dtype=float
+    )
+    if support.shape != own_k.shape or ((support < 0) | (support > 1)).any():
+        raise ValueError(
+            f"{type(selector).__name__}.support_ must hold a number from 0 to 1 for "
+            f"each of its {own_k.size} k_values_; got {support!r}."
+        )
+    by_k = dict(zip(own_k.tolist(), support, strict=True))
+    return np.nan_to_num([by_k.get(k, 0.0) for k in k_values.tolist()])
