@@ -101,7 +101,7 @@ def main() -> None:
     for title, table, measure in TABLES:
         rows = []
         for (n, n1, n2, step), published in table.items():
-            sizes, means = (n1, n2, n - n1 - n2), (0, step, 2 * step)
+            sizes, means = (n1, n2, n - n1 - n2), (step, 2 * step, 0)
             row = [", ".join(map(str, sizes)) if step else n, step]
             for n_features, theirs in zip(FEATURES, published, strict=True):
                 options = {"n_features": n_features, "random_state": rng}
