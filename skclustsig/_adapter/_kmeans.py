@@ -1,15 +1,18 @@
 """k-means for a whole list of k, on the compiled kernel."""
 
 from itertools import accumulate, pairwise
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.cluster import KMeans
 
 from skclustsig._adapter._kmeans_kernel import instruction_sets, solve
 from skclustsig._typing import Floats
 
 _FASTEST = instruction_sets()[0]
+_C_INT_MAX = 2**31 - 1
 
 
 class KMeansSolutions(NamedTuple):
@@ -65,7 +68,18 @@ def kmeans_path(
     centers = np.empty((edges[-1], n_features))
     inertia = np.empty(len(ks))
     n_found = np.zeros(len(ks), dtype=np.int32)
+    max_iter = min(max_iter, _C_INT_MAX)
     outputs = (labels, centers, inertia, n_found)
     solve(X, ks, start, n_init, max_iter, tol, seed, instruction_set, *outputs)
     by_k = [centers[first:last] for first, last in pairwise(edges)]
     return KMeansSolutions(labels, by_k, inertia, n_found)
+
+
+def remarks_on_starts(final: KMeans) -> list[str]:
+    """Return, for ``summary()``, what the compiled path adds to a given ``n_init``."""
+    if not isinstance(final.n_init, Integral):
+        return []
+    return [
+        f"For each k, k-means ran from n_init={final.n_init} random start(s) and also "
+        "from a solution already found, and kept the best."
+    ]

@@ -130,3 +130,11 @@ def test_refuses_what_the_kernel_cannot_take(
 ):
     with pytest.raises(ValueError, match=message):
         kmeans_path(X, k_values, seed=0, instruction_set=instruction_set, **settings)
+
+
+def test_max_iter_may_be_as_large_as_python_allows(instruction_set, iris):
+    huge, usual = (
+        kmeans_path(iris, [3], seed=0, max_iter=m, instruction_set=instruction_set)
+        for m in (2**63 - 1, 300)
+    )
+    assert_array_equal(huge.labels, usual.labels)
