@@ -1,94 +1,153 @@
-"""Run code on one native thread, with its warnings collected instead of shown."""
+"""Run code on one native thread, with its warnings collected instead of shown.
 
+Thread limits and warning filters belong to the whole process. Saving and restoring
+them, as ``catch_warnings`` does, leaves them changed when two threads overlap. So each
+change here is undone by itself, when the last thread leaves.
+"""
+
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
-Caught = list[tuple[type[Warning], str]]
 
-_local = threading.local()
+class Warned(NamedTuple):
+    """A warning, in a form that pickles whatever its class takes as arguments."""
+
+    category: type[Warning]
+    text: str
+    filename: str
+    lineno: int
+    module: str
+
+    def issue(self) -> None:
+        """Put it through the user's filters, as if from where it arose."""
+        category = self.category
+        if category.__str__ is not Warning.__str__:  # That would need its attributes.
+            category = type(
+                category.__name__, (category,), {"__str__": Warning.__str__}
+            )
+        message = Warning.__new__(category, self.text)
+        warnings.warn_explicit(message, category, *self[2:])
+
+
+class _Thread(threading.local):
+    caught: list[Warned] | None = None
+    #: Whether our filter, and not one ahead of it, passed the warning at hand.
+    is_ours = False
+    #: The limits of this thread alone that the innermost `isolated` has lowered.
+    limits: dict[LibController, int]
+
+
+class _Process:
+    lock = threading.Lock()
+    n_isolated = 0
+    n_limited = 0
+    limits: dict[LibController, int] = {}  # noqa: RUF012
+    filter_lists: dict[int, Any] = {}  # noqa: RUF012
+    show: Any = None
+
+
+_thread = _Thread()
+
+
+class _MatchesIfIsolated(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        _thread.is_ours = _thread.caught is not None and category is not ResourceWarning
+        return _thread.is_ours
+
+
+class _AnyIsolatedWarning(Warning, metaclass=_MatchesIfIsolated):
+    """As a filter's category, it matches in isolated threads and in no others."""
+
+
+_FILTER = ("always", None, _AnyIsolatedWarning, None, 0)
+
+
+def _collect(warning: warnings.WarningMessage) -> None:
+    is_ours, _thread.is_ours = _thread.is_ours, False
+    if not is_ours or _thread.caught is None:
+        return _Process.show(warning)
+    frame = sys._getframe()
+    while frame.f_back and frame.f_code.co_filename != warning.filename:
+        frame = frame.f_back
+    place = warning.filename, warning.lineno, frame.f_globals.get("__name__", "")
+    _thread.caught.append(Warned(warning.category, str(warning.message), *place))
 
 
 @cache
-def _thread_pools(user_api: str) -> ThreadpoolController:
-    # Finding the libraries takes milliseconds, far longer than a small replicate.
-    return ThreadpoolController().select(user_api=user_api)
+def _pools() -> list[LibController]:
+    # Finding the libraries takes milliseconds, far longer than a small draw.
+    return ThreadpoolController().lib_controllers
 
 
-class _ProcessState:
-    """BLAS limits and warning filters, which all threads of a process share.
-
-    The first thread to enter sets them and the last to leave restores them. Were each
-    to save and restore its own, overlapping threads would leave them changed.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._undo = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._undo.enter_context(_thread_pools("blas").limit(limits=1))
-                self._filters = list(warnings.filters)
-                self._undo.enter_context(warnings.catch_warnings())
-                # The caller's filters, which a worker lacks, apply on reissue.
-                warnings.simplefilter("always")
-                warnings.simplefilter("ignore", ResourceWarning)
-                self._show = warnings.showwarning
-                warnings.showwarning = self._route
-            self._users += 1
-
-    def __exit__(self, *exc_info: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._undo.close()
-
-    def _route(self, message: Any, category: Any, *args: Any, **kwargs: Any) -> None:
-        caught = getattr(_local, "caught", None)
-        if caught is not None:
-            caught.append((category, str(message)))
-        elif (action := self._action(str(message), category)) == "error":
-            raise message
-        elif action != "ignore":
-            self._show(message, category, *args, **kwargs)
-
-    def _action(self, text: str, category: type[Warning]) -> str:
-        """Return what the user's filters ask, for a thread that is outside any fit."""
-        for action, pattern, kind, module, _ in self._filters:
-            matches = pattern is None or pattern.match(text)
-            if matches and module is None and issubclass(category, kind):
-                return action
-        return "default"
+def _limit() -> None:
+    _Process.n_limited += 1
+    for pool in _pools():
+        if (n_threads := pool.get_num_threads() or 1) > 1:
+            is_shared = getattr(pool, "threading_layer", "") == "pthreads"
+            (_Process if is_shared else _thread).limits.setdefault(pool, n_threads)
+            pool.set_num_threads(1)
 
 
-_process_state = _ProcessState()
+def _lift() -> None:
+    _Process.n_limited -= 1
+    shared = {} if _Process.n_limited else _Process.limits
+    for pool, n_threads in (shared | _thread.limits).items():
+        pool.set_num_threads(n_threads)
 
 
 @contextmanager
-def isolated(*, thread_only: bool = False) -> Iterator[Caught]:
+def isolated() -> Iterator[list[Warned]]:
     """Limit BLAS and OpenMP to one thread, and yield the list that gets the warnings.
 
     One thread keeps sums in one order, so that results do not depend on ``n_jobs``.
     It also avoids oversubscription, and OpenMP's deadlock in a forked worker.
-
-    ``thread_only`` is for a thread that works inside another's ``isolated``. It may
-    outlive an interrupted fit, and must not then keep the process's state changed.
     """
-    outer = getattr(_local, "caught", None)
-    caught: Caught = []
-    _local.caught = caught
-    process = nullcontext() if thread_only else _process_state
+    outer = _thread.caught, getattr(_thread, "limits", {})
+    caught: list[Warned] = []
+    with _Process.lock:
+        _thread.caught, _thread.limits = caught, {}
+        _Process.n_isolated += 1
+        # Unlike showwarning, this hook is not saved and put back by catch_warnings.
+        if _Process.n_isolated == 1:
+            _Process.show = vars(warnings)["_showwarnmsg"]
+            vars(warnings)["_showwarnmsg"] = _collect
+        if _FILTER not in warnings.filters[:1]:
+            warnings.simplefilter("always", _AnyIsolatedWarning)
+        _Process.filter_lists[id(warnings.filters)] = warnings.filters
+        _limit()
     try:
-        # OpenMP's limit belongs to the calling thread.
-        with process, _thread_pools("openmp").limit(limits=1):
-            yield caught
+        yield caught
     finally:
-        _local.caught = outer
+        with _Process.lock:
+            _lift()
+            _thread.caught, _thread.limits = outer
+            _Process.n_isolated -= 1
+            if not _Process.n_isolated:
+                vars(warnings)["_showwarnmsg"] = _Process.show
+                _Process.filter_lists[id(warnings.filters)] = warnings.filters
+                for filters in _Process.filter_lists.values():
+                    with suppress(ValueError):
+                        filters.remove(_FILTER)
+                _Process.limits, _Process.filter_lists = {}, {}
+
+
+@contextmanager
+def all_threads() -> Iterator[None]:
+    """Lift the limit of the innermost `isolated`, for the one large fit on all rows."""
+    if _thread.caught is None:
+        yield
+        return
+    with _Process.lock:
+        _lift()
+    try:
+        yield
+    finally:
+        with _Process.lock:
+            _limit()

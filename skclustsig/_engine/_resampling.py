@@ -1,36 +1,44 @@
-"""The engine that runs replicates: early stopping, failures, warnings, progress."""
+"""Run seeded draws, stop them early, and report their failures and warnings once.
 
+The clock decides only where a draw runs, never what it returns.
+"""
+
+import math
 import re
+import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, Self, TypeVar
+from functools import partial
+from typing import Self
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn import get_config
 from sklearn.exceptions import FitFailedWarning
 
-from skclustsig._engine._batches import Outcome, Task
-from skclustsig._engine._isolation import Caught, isolated
-from skclustsig._engine._workers import Draws, Workers
-
-T = TypeVar("T")
+from skclustsig._engine._batches import Outcome, T, Task, run_batch
+from skclustsig._engine._dask import stored_on_workers
+from skclustsig._engine._isolation import Warned, isolated
+from skclustsig._engine._progress import progress
 
 # Past this share of failed draws, those that are left no longer represent the null.
 _MAX_FAILED_SHARE = 0.2
 
-
-def _checkpoints(n_draws: int, stops_early: bool) -> Iterator[int]:
-    """Yield 9, 19, 39, 79, ... and ``n_draws``: the counts at which a test may stop."""
-    count = 9
-    while stops_early and count < n_draws:
-        yield count
-        count = 2 * count + 1
-    yield n_draws
+# All in seconds. A round is one call of joblib, which looks for results every 0.01.
+_SHORTEST_ROUND, _LONGEST_ROUND = 0.04, 2.0
+# A thread finishes its batch after Ctrl-C.
+_LONGEST_BATCH = 0.2
+# Shorter draws spend too much of their time in Python for threads to share them.
+_WORTH_THREADS = 0.002
+# New processes take about this long to import scikit-learn, and stay about that long.
+_PROCESSES_START, _PROCESSES_STAY = 1.5, 280.0
 
 
 class Resampler:
-    """Run the replicates of one fit, and report their warnings and failures once.
+    """Run the draws of one fit, and report their warnings and failures once.
 
     Use it as a context manager. Inside, native code runs on one thread and warnings
     are held back; on leaving, each kind is issued once, with its count.
@@ -41,10 +49,13 @@ class Resampler:
         As in joblib. Unless the user chose a backend, work too short to repay the
         workers runs in this thread.
     verbose : int
-        Above 0, show progress: a tqdm bar if it is installed, else joblib's messages.
+        Above 0, show progress from the start and on any stream.
     releases_gil : bool
         Whether tasks spend their time outside the GIL, so that threads serve them.
     """
+
+    # joblib keeps its processes between fits, and does not say whether it has any.
+    _processes_used_at = -math.inf
 
     def __init__(
         self, n_jobs: int | None = None, verbose: int = 0, *, releases_gil: bool = False
@@ -54,24 +65,43 @@ class Resampler:
         self.releases_gil = releases_gil
 
     def __enter__(self) -> Self:
-        self._n_draws = 0
+        self._n_draws, self._seconds, self._pace = 0, 0.0, 0.0
         self._errors: list[str] = []
-        self._warning_counts: Counter[tuple[type[Warning], str]] = Counter()
-        self._warning_texts: dict[tuple[type[Warning], str], str] = {}
-        with ExitStack() as self._stack:
-            self._caught = self._stack.enter_context(isolated())
-            self._bar = self._open_bar()
-            # At 1, joblib reports only every 50 batches, more than most tests have.
-            verbose = 10 * self.verbose if self._bar is None else 0
-            self._workers = Workers(self.n_jobs, self.releases_gil, verbose)
-            self._stack.callback(self._workers.close)
-            self._stack = self._stack.pop_all()
+        self._warned: dict[object, Warned] = {}
+        self._warning_counts: Counter[object] = Counter()
+
+        backend, default_n_jobs = get_active_backend()
+        self._n_jobs = default_n_jobs if self.n_jobs is None else self.n_jobs
+        # Only joblib's default gives way to a preference for threads.
+        self._is_chosen = type(get_active_backend(prefer="threads")[0]) is type(backend)
+        is_dask = type(backend).__name__ == "DaskDistributedBackend"
+        self._client = backend.client if is_dask else None
+        if backend.nesting_level and not is_dask and (self._n_jobs or 1) < 0:
+            self._n_jobs = 1  # "All cores" are taken, by the loop around this fit.
+
+        with ExitStack() as stack:
+            self._caught = stack.enter_context(isolated())
+            self._progress = stack.enter_context(progress(self.verbose))
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, exc_type: object, *exc_info: object) -> None:
         self._stack.close()
-        if exc_type is None:
-            self._report()
+        if exc_type is not None:
+            return
+        self._kinds(self._caught)
+        for kind, warned in self._warned.items():
+            if count := self._warning_counts[kind]:
+                often = f" (On {count} of {self._n_draws} data sets drawn.)"
+                warned = warned._replace(text=warned.text + often)
+            warned.issue()
+        if self._errors:
+            warnings.warn(
+                f"The clustering failed on {len(self._errors)} of {self._n_draws} data "
+                f"sets drawn, which were left out. The first error: {self._errors[0]}",
+                FitFailedWarning,
+                stacklevel=3,
+            )
 
     def run(
         self,
@@ -85,68 +115,95 @@ class Resampler:
         """Return ``task(rng)`` for up to ``n_draws`` generators, failed draws left out.
 
         ``task`` must pickle. It draws its own data set and returns a few numbers, so
-        that memory does not grow with the draws. ``stop`` sees the results so far, at
-        fixed counts, and ends the run by returning True.
+        that memory does not grow with the draws. ``stop`` sees the results after 9,
+        19, 39, 79, ... draws and after the last, and ends the run by returning True.
         """
-        if self._bar is not None:
-            self._bar.set_description(label, refresh=False)
-            self._bar.reset(total=n_draws)
+        self._progress.label, self._progress.total = label, n_draws
         results: list[T] = []
-        done = 0
-        with Draws(self._workers, task, seed, n_draws) as draws:
-            for checkpoint in _checkpoints(n_draws, stop is not None):
-                for outcome in draws.take(checkpoint - done):
-                    done += 1
-                    self._record(outcome)
-                    if outcome.error is None:
-                        results.append(outcome.value)
-                    elif done - len(results) > _MAX_FAILED_SHARE * n_draws:
-                        raise ValueError(
-                            f"The clustering failed on {done - len(results)} of the "
-                            f"first {done} data sets drawn, too many to trust the "
-                            "rest. Lower k_values or use a sturdier clusterer. The "
-                            f"last error: {outcome.error!r}"
-                        ) from outcome.error
-                if stop is not None and results and stop(results):
-                    break
+        made: list[Outcome] = []
+        checkpoint = min(9, n_draws) if stop else n_draws
+        self._pools: dict[str, Parallel] = {}
+        with ExitStack() as self._run_stack:
+            if self._client is not None and effective_n_jobs(self._n_jobs) > 1:
+                stored = stored_on_workers(task, self._client)
+                task = self._run_stack.enter_context(stored)
+            for i in range(n_draws):
+                self._progress.done = i
+                if i == len(made):
+                    made += self._round(task, seed, range(i, n_draws), checkpoint - i)
+                outcome = made[i]
+                self._record(outcome)
+                if outcome.error is None:
+                    results.append(outcome.value)
+                elif i + 1 - len(results) > _MAX_FAILED_SHARE * n_draws:
+                    raise ValueError(
+                        f"The clustering failed on {i + 1 - len(results)} of the first "
+                        f"{i + 1} data sets drawn, too many to trust the rest. Lower "
+                        "k_values or use a sturdier clusterer. The last error: "
+                        f"{outcome.error!r}"
+                    ) from outcome.error
+                if i + 1 == checkpoint:
+                    self._progress.done = checkpoint
+                    if stop and results and stop(results):
+                        break
+                    checkpoint = min(2 * checkpoint + 1, n_draws)
         return results
 
-    def _open_bar(self) -> Any:
-        if not self.verbose:
+    def _round(
+        self, task: Task[T], seed: np.random.SeedSequence, left: range, n_wanted: int
+    ) -> list[Outcome]:
+        """Make the first few draws of ``left``; the next check needs ``n_wanted``."""
+        n_workers = effective_n_jobs(self._n_jobs)  # On a cluster, it can change.
+        # Rounds start small, as the last task's pace is only a guess at this one's.
+        pace, most = self._pace or _LONGEST_BATCH, max(9, 16 * left.start)
+        run = partial(run_batch, task, seed, config=get_config(), errstate=np.geterr())
+        prefer = self._prefer(n_wanted) if n_workers > 1 else None
+        n_wanted = min(n_wanted, most)
+        if prefer is None:
+            outcomes = run(left[: min(n_wanted, math.ceil(_LONGEST_BATCH / pace))])
+        else:
+            if prefer not in self._pools:
+                pool = Parallel(n_workers, prefer=prefer, batch_size=1)
+                self._pools[prefer] = self._run_stack.enter_context(pool)
+            # Workers that would stand idle draw ahead of early stopping.
+            share = max(n_wanted / n_workers, min(_SHORTEST_ROUND / pace, most))
+            share = math.ceil(min(share, max(_LONGEST_ROUND / pace, 4)))
+            draws = left[: share * n_workers]
+            n_waves = math.ceil(len(draws) * pace / n_workers / _LONGEST_BATCH)
+            size = math.ceil(len(draws) / (n_waves * n_workers))
+            batches = [draws[i : i + size] for i in range(0, len(draws), size)]
+            made = self._pools[prefer](map(delayed(run), batches))
+            outcomes = [outcome for batch in made for outcome in batch]
+            if prefer == "processes":
+                Resampler._processes_used_at = time.monotonic()
+        seconds = sum(outcome.seconds for outcome in outcomes)
+        self._seconds += seconds
+        self._pace = max(seconds / len(outcomes), 1e-9)
+        return outcomes
+
+    def _prefer(self, n_wanted: int) -> str | None:
+        """Return joblib's ``prefer`` for the next draws, or None to make them here."""
+        if self._is_chosen:
+            return "threads"  # The user's backend overrides it.
+        ahead = n_wanted * self._pace
+        if ahead < _SHORTEST_ROUND:
             return None
-        try:
-            from tqdm import tqdm
-        except ImportError:
-            return None
-        return self._stack.enter_context(tqdm(unit=" draws"))
+        if self.releases_gil and self._pace >= _WORTH_THREADS:
+            return "threads"
+        # A fit that has been long will probably go on for as long again.
+        is_long = self._seconds + ahead / 2 > 2 * _PROCESSES_START
+        are_up = time.monotonic() - self._processes_used_at < _PROCESSES_STAY
+        return "processes" if is_long or are_up else None
 
     def _record(self, outcome: Outcome) -> None:
         self._n_draws += 1
         if outcome.error is not None:
             self._errors.append(repr(outcome.error))
         self._warning_counts.update(self._kinds(outcome.warned))
-        if self._bar is not None:
-            self._bar.update()
 
-    def _kinds(self, caught: Caught) -> set[tuple[type[Warning], str]]:
+    def _kinds(self, caught: list[Warned]) -> set[object]:
         """Return the kinds of warning; those that differ in numbers alone are one."""
-        kinds = set()
-        for category, text in caught:
-            kind = (category, re.sub(r"\d[\d.e+-]*", "", text))
-            self._warning_texts.setdefault(kind, text)
-            kinds.add(kind)
-        return kinds
-
-    def _report(self) -> None:
-        self._kinds(self._caught)
-        for kind, text in self._warning_texts.items():
-            if count := self._warning_counts[kind]:
-                text += f" (On {count} of {self._n_draws} data sets drawn.)"
-            warnings.warn(text, kind[0], stacklevel=4)
-        if self._errors:
-            warnings.warn(
-                f"The clustering failed on {len(self._errors)} of {self._n_draws} data "
-                f"sets drawn, which were left out. The first error: {self._errors[0]}",
-                FitFailedWarning,
-                stacklevel=4,
-            )
+        kinds = [(w.category, re.sub(r"\d[\d.e+-]*", "", w.text)) for w in caught]
+        for kind, warned in zip(kinds, caught, strict=True):
+            self._warned.setdefault(kind, warned)
+        return set(kinds)

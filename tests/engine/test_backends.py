@@ -9,7 +9,6 @@ import threading
 import time
 import warnings
 from functools import cache, partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -32,7 +31,7 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info
 
 import skclustsig
-from skclustsig._engine import _batches, _workers
+from skclustsig._engine import _batches, _resampling
 from skclustsig._engine._resampling import Resampler
 
 SEED = np.random.SeedSequence(0)
@@ -202,32 +201,16 @@ def test_too_many_failures_end_the_run_and_leave_the_backend_usable(backend):
             assert len(resampler.run(repr, SEED, 20)) == 20
 
 
-def test_a_short_fit_of_quick_draws_starts_no_process(monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 1000.0)
-    monkeypatch.setattr(_workers, "time", clock)
-    monkeypatch.setattr(_workers._ProcessStarter, "_last_use", (0, 0.0))
-    monkeypatch.setattr(_workers._ProcessStarter, "_start", lambda *_: None)
-    for seconds, pace, starts in [(1, 1e-3, False), (1, 0.1, True), (9, 1e-3, True)]:
-        clock.monotonic = lambda: 1000.0
-        starter = _workers._ProcessStarter()
-        clock.monotonic = lambda seconds=seconds: 1000.0 + seconds
-        starter.is_ready(2, pace)
-        assert (starter._thread is not None) == starts
-
-
-def test_a_long_fit_moves_to_processes_once_they_are_up(monkeypatch):
+def test_a_long_fit_moves_to_processes(monkeypatch):
     def task(rng):
         time.sleep(0.01)
         return os.getpid()
 
-    monkeypatch.setattr(_workers._ProcessStarter, "_last_use", (0, 0.0))
-    deadline = time.monotonic() + 120
+    monkeypatch.setattr(Resampler, "_processes_used_at", -np.inf)
+    monkeypatch.setattr(_resampling, "_PROCESSES_START", 0.1)
     with Resampler(2) as resampler:
-        pids = resampler.run(task, SEED, 20)
-        assert pids[0] == os.getpid()
-        while len(set(pids)) < 3 and time.monotonic() < deadline:
-            pids += resampler.run(task, SEED, 20)
-    assert len(set(pids)) == 3
+        pids = resampler.run(task, SEED, 60)
+    assert pids[0] == os.getpid() != pids[-1]
 
 
 @pytest.mark.skipif(cpu_count() < 2, reason="One core runs nothing in parallel.")

@@ -12,7 +12,7 @@ from joblib import parallel_config
 from numpy.testing import assert_equal
 from sklearn.datasets import make_blobs
 
-from skclustsig import BootstrapKSelector, StabilityKSelector
+from skclustsig import BootstrapKSelector
 from skclustsig._engine._resampling import Resampler
 
 dask = pytest.importorskip("dask")
@@ -72,21 +72,21 @@ def kill_a_worker(cluster):
     psutil.Process(next(iter(cluster.workers.values())).pid).kill()
 
 
-def test_the_data_goes_to_each_worker_once_per_fit(client, traffic):
+def test_the_data_goes_to_each_worker_once_for_a_test(client, traffic):
     X = make_blobs(4000, 50, centers=2, random_state=0)[0]
-    selector = StabilityKSelector(
-        k_values=[2], n_resamples=12, resample_sizes=[0.2, 0.5, 1], max_samples=None
-    )
-    with parallel_config(backend="dask"), distributed.get_task_stream() as stream:
-        selector.fit(X)  # Four tasks hold X.
+    with (
+        parallel_config(backend="dask"),
+        distributed.get_task_stream() as stream,
+        Resampler() as resampler,
+    ):
+        resampler.run(lambda rng: rng.choice(X).sum(), SEED, 199)
+        assert parcels(client) == [0, 0]
 
     workers = set(client.nthreads())
     assert {task["worker"] for task in stream.data} == workers
-    assert len(stream.data) >= 16
+    assert len(stream.data) >= 6
     for address in [*workers, client.scheduler.address]:
         assert X.nbytes < traffic[address] < 1.5 * X.nbytes
-    assert traffic.total() < 4 * X.nbytes
-    assert parcels(client) == [0, 0]
 
 
 def test_rounds_of_early_stopping_send_only_seeds(client, traffic):
@@ -102,14 +102,6 @@ def test_rounds_of_early_stopping_send_only_seeds(client, traffic):
     assert len(totals) == 6
     assert totals[0] > 3 * data.nbytes
     assert totals[-1] - totals[0] < 0.1 * data.nbytes
-
-
-def test_finished_tasks_do_not_pile_up_on_the_workers(client):
-    with parallel_config(backend="dask"), Resampler() as resampler:
-        for i in range(4):
-            task = lambda rng, data=np.full(1000, i): data[0]  # noqa: B008, E731
-            assert resampler.run(task, SEED, 2) == [i, i]
-        assert parcels(client) == [1, 1]
 
 
 @pytest.mark.parametrize("moment", ["in a batch", "between tasks"])

@@ -1,0 +1,167 @@
+"""A fit leaves the process as it found it, whatever other threads do meanwhile."""
+
+import itertools
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from sklearn.exceptions import InconsistentVersionWarning
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from skclustsig._engine._isolation import all_threads
+from skclustsig._engine._resampling import Resampler
+
+SEED = np.random.SeedSequence(0)
+POOLS = ThreadpoolController()
+
+
+def thread_counts(rng=None):
+    return [pool.get_num_threads() for pool in POOLS.lib_controllers]
+
+
+def process_state():
+    hooks = warnings.showwarning, warnings._showwarnmsg, warnings._showwarnmsg_impl
+    return hooks, warnings.filters[:], thread_counts()
+
+
+@pytest.fixture(autouse=True)
+def two_native_threads():
+    with POOLS.limit(limits=2):
+        yield
+
+
+def run(task, n_draws=5, n_jobs=None):
+    with Resampler(n_jobs) as resampler:
+        return resampler.run(task, SEED, n_draws)
+
+
+def interleave(first, second, order):
+    """Enter and leave two contexts, each in a thread of its own, in the given order."""
+    with ThreadPoolExecutor(1) as a, ThreadPoolExecutor(1) as b:
+        threads, stacks, entered = (a, b), (ExitStack(), ExitStack()), set()
+        for i in order:
+            if i in entered:
+                threads[i].submit(stacks[i].close).result()
+            else:
+                threads[i].submit((first, second)[i], stacks[i]).result()
+            entered.add(i)
+
+
+def a_fit(stack):
+    stack.enter_context(Resampler()).run(repr, SEED, 2)
+
+
+def a_block_of_the_user(stack):
+    stack.enter_context(warnings.catch_warnings(record=True, action="ignore"))
+
+
+def a_final_fit(stack):
+    a_fit(stack)
+    stack.enter_context(all_threads())
+    # As KMeans does: it saves the limit that it finds, and puts that back.
+    stack.enter_context(POOLS.select(user_api="blas").limit(limits=1))
+
+
+@pytest.mark.parametrize("order", sorted(set(itertools.permutations([0, 0, 1, 1]))))
+@pytest.mark.parametrize("other", [a_fit, a_block_of_the_user, a_final_fit])
+def test_nothing_is_left_changed_however_threads_overlap(other, order):
+    before = process_state()
+    interleave(a_fit, other, order)
+    assert process_state() == before
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_nothing_is_left_changed_by_a_fit_that_fails(backend):
+    before, threads = process_state(), set(threading.enumerate())
+    with parallel_config(backend=backend), pytest.raises(ValueError, match="too many"):
+        run(float, 25, n_jobs=2)
+    assert process_state() == before
+    for thread in set(threading.enumerate()) - threads:
+        thread.join(10)
+        assert not thread.is_alive()
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_draws_get_one_thread_and_the_final_fit_gets_the_users(backend):
+    allowed = thread_counts()
+    with parallel_config(backend=backend), Resampler(2) as resampler:
+        assert np.max(resampler.run(thread_counts, SEED, 8)) == 1
+        with all_threads():
+            assert thread_counts() == allowed
+        assert max(thread_counts()) == 1
+    assert thread_counts() == allowed
+
+
+def test_a_final_fit_within_a_draw_keeps_to_one_thread():
+    def task(rng):
+        with Resampler(), all_threads():
+            return thread_counts()
+
+    assert np.max(run(task)) == 1
+
+
+def test_other_threads_keep_their_warning_filters_during_a_fit():
+    with warnings.catch_warnings(record=True) as shown, ThreadPoolExecutor() as other:
+        warnings.filterwarnings("ignore", "hidden")
+        warnings.filterwarnings("always", "shown")
+        with Resampler():
+            other.submit(warnings.warn, "hidden").result()
+            other.submit(warnings.warn, "shown").result()
+            with pytest.raises(UserWarning):  # As pytest is set up to.
+                other.submit(warnings.warn, "raised").result()
+    assert [str(warning.message) for warning in shown] == ["shown"]
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_a_filter_by_module_is_honoured(backend):
+    def task(rng):
+        return np.mean([])
+
+    with parallel_config(backend=backend):
+        with pytest.raises(RuntimeWarning, match="On 5 of 5"):
+            run(task, n_jobs=2)
+        warnings.filterwarnings("ignore", module=f"numpy|{__name__}")
+        assert len(run(task, n_jobs=2)) == 5
+
+
+class TwoArguments(UserWarning):
+    def __init__(self, step, reason):
+        super().__init__(f"Step {step}: {reason}.")
+
+
+@pytest.mark.parametrize(
+    "warning",
+    [
+        TwoArguments(3, "slow"),
+        InconsistentVersionWarning(
+            estimator_name="A",
+            current_sklearn_version="2",
+            original_sklearn_version="1",
+        ),
+    ],
+    ids=["ours", "scikit-learn"],
+)
+def test_a_warning_class_may_take_any_arguments(warning):
+    with pytest.warns(type(warning)) as caught:
+        run(lambda rng: warnings.warn(warning, stacklevel=1))
+    assert [str(w.message) for w in caught] == [
+        f"{warning} (On 5 of 5 data sets drawn.)"
+    ]
+    assert caught[0].filename == __file__
+
+
+def test_a_clusterer_can_catch_its_own_warnings_and_run_its_own_loops():
+    def task(rng):
+        Parallel()([delayed(warnings.warn)("From a loop.")])
+        with warnings.catch_warnings(record=True, action="always") as own:
+            warnings.warn("Handled.", stacklevel=1)
+        return len(own)
+
+    with pytest.warns(UserWarning, match=r"From a loop. \(On 5 of 5") as caught:
+        assert run(task) == [1] * 5
+    assert len(caught) == 1
