@@ -30,6 +30,23 @@ def _wide(rng, n, p):
     return factors + rng.standard_normal((n, n_features), dtype=np.float32)
 
 
+def _turned(rng, X):
+    return X @ np.linalg.qr(rng.normal(size=(X.shape[1],) * 2))[0]
+
+
+def _shares(rng, n, p):
+    """Return percentages: in half the samples alike, else some parts are larger."""
+    weights = rng.uniform(1, 3, size=rng.choice([1, p + 1]))
+    return 100 * rng.dirichlet(np.broadcast_to(weights, p + 1), n)
+
+
+def _yes_no(rng, n, n_items):
+    n_factors = rng.integers(1, 4)
+    traits = rng.normal(size=(n, n_factors)) @ rng.normal(size=(n_factors, n_items))
+    thresholds = rng.choice([0, 1]) * rng.normal(size=n_items)
+    return 1.0 * (traits + rng.normal(size=(n, n_items)) > thresholds)
+
+
 SHAPES = {
     "round Gaussian": lambda rng, n, p: rng.normal(size=(n, p)),
     "correlated Gaussian": lambda rng, n, p: _correlated(rng, n, p, 0.7),
@@ -43,6 +60,12 @@ SHAPES = {
     "Poisson counts": lambda rng, n, p: rng.poisson(rng.uniform(1, 5, p), (n, p)) * 1.0,
     "one far outlier": _outlier,
     "p >> n, 3 factors": _wide,
+    "shares of a whole": _shares,
+    "uniform simplex": lambda rng, n, p: rng.dirichlet(np.ones(p + 1), n),
+    "turned exponential": lambda rng, n, p: _turned(rng, rng.exponential(size=(n, p))),
+    "turned lognormal": lambda rng, n, p: _turned(rng, rng.lognormal(0, 0.6, (n, p))),
+    "yes/no, 20 to 100 items": lambda rng, n, p: _yes_no(rng, n, 20 * (p - 1)),
+    "yes/no, 150 to 350 items": lambda rng, n, p: _yes_no(rng, n, 50 * (p + 1)),
 }
 
 

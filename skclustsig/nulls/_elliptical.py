@@ -1,35 +1,29 @@
 """Nulls that keep each cluster's centre and spread, and redraw its shape."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skclustsig._input._limits import FEW_POINTS
 from skclustsig._input._validation import check_choice
 from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
-from skclustsig.nulls._stack import ClusterStack, principal_axes
+from skclustsig.nulls._convex import bend, is_skewed, n_shaped_axes
+from skclustsig.nulls._stack import whiten_clusters
 
 # Whitening evens out the rows' lengths unless there are this many rows to a feature.
 _ROWS_PER_FEATURE = 6
 # With no more features than this, a row's length says little of its scale.
 _FEW_FEATURES = 4
+# Draws are taken from a cloud of ten points for each row, within these bounds.
+_MIN_CLOUD, _MAX_CLOUD = 1_500, 20_000
+_MIN_SHAPED_ROWS = 10
 
 
 def _cluster_centers(X: Floats, labels: Indices) -> Floats:
     """Return, for each row, the mean of its cluster."""
     means = np.array([X[labels == c].mean(axis=0) for c in range(labels.max() + 1)])
     return means[labels]
-
-
-def _whiten_clusters(
-    X: Floats, centers: Floats, labels: Indices
-) -> tuple[list[Floats], ClusterStack]:
-    """Return each cluster's scores on its principal axes, and the stack of the axes."""
-    noise = float(np.spacing(np.abs(X).max()))
-    residuals = X - centers
-    fits = [
-        principal_axes(residuals[labels == c], noise) for c in range(labels.max() + 1)
-    ]
-    return [scores for scores, _ in fits], ClusterStack(labels, [a for _, a in fits])
 
 
 def _lengths(vectors: Floats) -> Floats:
@@ -149,7 +143,7 @@ class EllipsoidalNull(NumericNull):
         if self.adaptive:
             self._scales = _row_scales(X - self._centers, labels)[:, None]
             X = self._centers + (X - self._centers) / self._scales
-        scores, self._stack = _whiten_clusters(X, _cluster_centers(X, labels), labels)
+        scores, self._stack = whiten_clusters(X, _cluster_centers(X, labels), labels)
         ranks = self._stack.ranks[:, None]
         self._is_pooled = self._stack.is_member & (ranks > 1)
         # Lengths are pooled per dimension, as clusters may differ in rank.
@@ -170,7 +164,7 @@ class EllipsoidalNull(NumericNull):
 
 
 class FlatNull(NumericNull):
-    """Each cluster uniform on a box along its principal axes.
+    """Each cluster a box along its principal axes, or a box bent to its outline.
 
     Every draw has exactly the mean and covariance of each cluster. Among symmetric
     shapes with one lump, the flat one is the hardest to tell from two lumps, so this
@@ -182,7 +176,12 @@ class FlatNull(NumericNull):
         With several clusters, whether to make them only as flat as they may really be:
         a blend of uniform and Gaussian whose kurtosis is two standard errors below the
         median of the clusters' own, along their longest axes. A single cluster, having
-        no other to learn from, is always uniform.
+        no other to learn from, is always uniform. And boxes are bent only if most of
+        the clusters are skewed.
+    shape : {"box", "convex"}, default="box"
+        "convex" bends each box until it has the cluster's corners, edges and tails,
+        whichever way they point, but none of its gaps. It follows a simplex, a cone or
+        any log-concave lump, on up to 30 principal axes and one for every five rows.
 
     Attributes
     ----------
@@ -204,20 +203,56 @@ class FlatNull(NumericNull):
     >>> draw = FlatNull().fit(X).sample(random_state=0)
     >>> np.allclose(np.cov(draw.T), np.cov(X.T))
     True
+
+    Three shares of a whole fill a triangle, which a box overhangs:
+
+    >>> shares = np.random.default_rng(0).dirichlet([1, 1, 1], 1000)
+    >>> for shape in ("box", "convex"):
+    ...     draw = FlatNull(shape=shape).fit(shares).sample(random_state=0)
+    ...     print(shape, np.mean(draw.min(axis=1) < -0.05) < 0.01)
+    box False
+    convex True
     """
 
-    def __init__(self, *, adaptive: bool = False) -> None:
+    # The values for models that were pickled before there was a choice of shape.
+    shape = "box"
+    _clouds: Sequence[Floats] = ()
+
+    def __init__(self, *, adaptive: bool = False, shape: str = "box") -> None:
         self.adaptive = adaptive
+        self.shape = shape
 
     def _fit(self, X: Floats, labels: Indices) -> None:
         check_choice("adaptive", self.adaptive, (True, False))
+        check_choice("shape", self.shape, ("box", "convex"))
         self._centers = _cluster_centers(X, labels)
-        scores, self._stack = _whiten_clusters(X, self._centers, labels)
+        scores, self._stack = whiten_clusters(X, self._centers, labels)
         self.flatness_ = _plausible_flatness(scores) if self.adaptive else 1.0
+        self._clouds = self._bend_clouds(scores) if self.shape == "convex" else ()
+
+    def _bend_clouds(self, scores: list[Floats]) -> list[Floats]:
+        """Return many points with the outline of each cluster; none to keep boxes."""
+        scores = [cluster[:, : n_shaped_axes(cluster)] for cluster in scores]
+        # One skewed cluster among symmetric ones is more likely two.
+        is_judged = self.adaptive and len(scores) > 1
+        if is_judged and np.mean([is_skewed(cluster) for cluster in scores]) <= 0.5:
+            return []
+        rng, clouds = np.random.default_rng(0), []
+        for cluster, axes in zip(scores, self._stack.axes, strict=True):
+            size, n_axes = cluster.shape
+            n_points = np.clip(10 * size, _MIN_CLOUD, max(_MAX_CLOUD, 2 * size))
+            cloud = (rng.random((n_points, n_axes)) - 0.5) * np.sqrt(12)
+            if n_axes and size >= _MIN_SHAPED_ROWS:
+                cloud = bend(cloud, cluster, _lengths(axes[:n_axes]), rng)
+            clouds.append(cloud)
+        return clouds
 
     def _sample(self, rng: np.random.Generator) -> Floats:
-        scores = rng.random(self._stack.is_used.shape)
+        stack = self._stack
+        scores = (rng.random(stack.is_used.shape) - 0.5) * np.sqrt(12 * self.flatness_)
         if self.flatness_ < 1:
-            scores *= np.sqrt(12 * self.flatness_ / (1 - self.flatness_))
-            scores += self._stack.normal(rng)
-        return self._centers + self._stack.to_rows(self._stack.color_exactly(scores))
+            scores += np.sqrt(1 - self.flatness_) * stack.normal(rng)
+        for c, cloud in enumerate(self._clouds):
+            points = cloud[rng.choice(len(cloud), stack.sizes[c], replace=False)]
+            scores[c, : len(points), : cloud.shape[1]] = points
+        return self._centers + stack.to_rows(stack.color_exactly(scores))

@@ -1,6 +1,7 @@
 """Turn a selector's ``null`` parameter into null models, and fit and draw from any."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from skclustsig._stats._outliers import isolated_rows
 from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NullModel, NumericNull
 from skclustsig.nulls._boxcox import BoxCoxNull
+from skclustsig.nulls._components import OnComponents
 from skclustsig.nulls._copula import CopulaNull
 from skclustsig.nulls._elliptical import EllipsoidalNull, FlatNull, SphericalNull
 from skclustsig.nulls._gaussian import GaussianNull
@@ -25,6 +27,7 @@ NAMED_NULLS: dict[str, Callable[[], NullModel]] = {
     "spherical": SphericalNull,
     "ellipsoidal": EllipsoidalNull,
     "flat": FlatNull,
+    "convex": partial(FlatNull, adaptive=True, shape="convex"),
     "unimodal": UnimodalNull,
     "heavy_tailed": HeavyTailedNull,
     "boxcox": BoxCoxNull,
@@ -34,7 +37,7 @@ NAMED_NULLS: dict[str, Callable[[], NullModel]] = {
 
 # The null that is most often left unbeaten comes first, as the others are then skipped.
 AUTO_NULLS: dict[str, NullModel] = {
-    "flat": FlatNull(adaptive=True),
+    "flat": FlatNull(adaptive=True, shape="convex"),
     "unimodal": UnimodalNull(),
     "ellipsoidal": EllipsoidalNull(adaptive=True),
 }
@@ -67,13 +70,21 @@ class OutliersHeld(NumericNull):
 
 
 def resolve_nulls(
-    null: object, auto: Mapping[str, NullModel] = AUTO_NULLS
+    null: object,
+    coarse_columns: Floats | None = None,
+    auto: Mapping[str, NullModel] = AUTO_NULLS,
 ) -> dict[str, NullModel]:
-    """Return the nulls that a parameter stands for, by name; all must be beaten."""
+    """Return the nulls that a parameter stands for, by name; all must be beaten.
+
+    ``coarse_columns`` is the data, if they will be fitted to its principal components
+    and it passes ``is_coarse``.
+    """
     nulls: dict[str, NullModel] = {}
     for item in null if isinstance(null, list | tuple) and null else [null]:
         if isinstance(item, str) and item == "auto":
             nulls |= {name: OutliersHeld(model) for name, model in auto.items()}
+            if coarse_columns is not None:
+                nulls["unimodal"] = OnComponents(nulls["unimodal"], coarse_columns)
         elif isinstance(item, str) and item in NAMED_NULLS:
             nulls[item] = NAMED_NULLS[item]()
         elif isinstance(item, NullModel) and not isinstance(item, type):

@@ -64,3 +64,15 @@ class ClusterStack:
     def to_rows(self, stacked: Floats) -> Floats:
         """Return a (cluster, member, feature) array in the row order of the labels."""
         return stacked.reshape(-1, stacked.shape[2]).take(self._slot_of_row, axis=0)
+
+
+def whiten_clusters(
+    X: Floats, centers: Floats, labels: Indices
+) -> tuple[list[Floats], ClusterStack]:
+    """Return each cluster's scores on its principal axes, and the stack of the axes."""
+    noise = float(np.spacing(np.abs(X).max()))
+    residuals = X - centers
+    fits = [
+        principal_axes(residuals[labels == c], noise) for c in range(labels.max() + 1)
+    ]
+    return [scores for scores, _ in fits], ClusterStack(labels, [a for _, a in fits])

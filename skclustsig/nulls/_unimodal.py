@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NumericNull
-from skclustsig.nulls._stack import ClusterStack, principal_axes
+from skclustsig.nulls._latent import latent_factors
+from skclustsig.nulls._stack import ClusterStack
 
 # The mode is the middle of the narrowest window that holds this share of the values.
 _MODE_WINDOW = 0.2
@@ -44,32 +45,6 @@ def unimodal_quantiles(values: Floats, step: float) -> Floats:
     return lowest + (np.round(values / step) * step if step else values)
 
 
-def latent_axes(X: Floats) -> Floats:
-    """Return ``axes`` with ``axes.T @ axes`` the correlation of X's Gaussian copula."""
-    n_rows, n_features = X.shape
-    grid = ndtri((np.arange(n_rows) + 0.5) / n_rows)
-    grid /= grid.std() or 1
-    scores = np.empty_like(X)
-    for j, column in enumerate(X.T):
-        _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
-        scores[:, j] = (np.add.reduceat(grid, counts.cumsum() - counts) / counts)[codes]
-    kept = scores.var(axis=0)
-    varies = np.ptp(X, axis=0) > 0
-    if n_features >= n_rows or np.allclose(kept[varies], 1):
-        return principal_axes(scores * varies)[1]
-    # Ties keep only the share `kept` of a score's variance, and shrink covariances by
-    # as much to first order. The bound stops tied columns from becoming one and the
-    # same, which would let a few repeated rows pass for one lump.
-    kept = np.where(varies, kept, 1)
-    bound = 1 - 0.1 * (1 - np.minimum.outer(kept, kept))
-    correlation = np.clip(
-        scores.T @ scores / n_rows / np.outer(kept, kept), -bound, bound
-    )
-    np.fill_diagonal(correlation, varies)
-    variances, directions = np.linalg.eigh(correlation)
-    return (directions * np.sqrt(variances.clip(0)))[:, variances > 1e-10].T
-
-
 class UnimodalNull(NumericNull):
     """Each cluster a Gaussian copula whose features have one mode and any shape.
 
@@ -96,9 +71,13 @@ class UnimodalNull(NumericNull):
     (True, 0.0)
     """
 
+    _noise: Floats | None = None  # Older pickles have none.
+
     def _fit(self, X: Floats, labels: Indices) -> None:
         clusters = [X[labels == c] for c in range(labels.max() + 1)]
-        self._stack = ClusterStack(labels, [latent_axes(rows) for rows in clusters])
+        axes, noise = zip(*map(latent_factors, clusters), strict=True)
+        self._stack = ClusterStack(labels, axes)
+        self._noise = np.array(noise)[:, None, :] if np.any(noise) else None
         steps = resolution(X)
         margins = [
             unimodal_quantiles(column, step)
@@ -111,6 +90,8 @@ class UnimodalNull(NumericNull):
 
     def _sample(self, rng: np.random.Generator) -> Floats:
         latent = self._stack.color_exactly(self._stack.normal(rng))
+        if self._noise is not None:
+            latent += self._noise * rng.standard_normal(latent.shape)
         # Dealing the quantiles out by rank instead would give every draw a margin
         # smoother than any real sample's, and the test twice its false alarms.
         sizes = self._stack.sizes[:, None, None]

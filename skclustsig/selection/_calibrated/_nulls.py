@@ -9,12 +9,11 @@ import numpy as np
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._frames import frame_library
 from skclustsig._input._validation import check_data
-from skclustsig._typing import Floats, NullModel
+from skclustsig._typing import Floats, NullLike, NullModel
 from skclustsig.metrics._validity import ValidityIndex
-from skclustsig.nulls._copula import CopulaNull
+from skclustsig.nulls._heavy_tailed import HeavyTailedNull
 from skclustsig.nulls._named import (
-    NAMED_NULLS,
-    OutliersHeld,
+    AUTO_NULLS,
     draw_from,
     fit_null,
     resolve_nulls,
@@ -23,7 +22,11 @@ from skclustsig.selection._calibrated._stats import CalibrationTest
 from skclustsig.selection._study import Study
 
 # Light tails, skew or ties, and heavy tails. The most often unbeaten comes first.
-_AUTO = ("flat", "unimodal", "heavy_tailed")
+_AUTO = {
+    "flat": AUTO_NULLS["flat"],
+    "unimodal": AUTO_NULLS["unimodal"],
+    "heavy_tailed": HeavyTailedNull(),
+}
 
 # Above this p-value at first look, a null will likely stay unbeaten, so it goes first.
 _PROMISING_PVALUE = 0.25
@@ -43,16 +46,12 @@ def are_users_own(null: Any) -> bool:
     )
 
 
-def choose_nulls(null: Any, X: Any) -> dict[str, NullModel]:
+def choose_nulls(null: NullLike, study: Study) -> dict[str, NullModel]:
     """Return, by name, the nulls that the parameter stands for on this data."""
     items = list(null) if isinstance(null, list | tuple) else [null]
-    named = [item for item in items if not is_auto(item)]
-    chosen = resolve_nulls(named) if named else {}
-    if len(named) == len(items):
-        return chosen
-    if _is_mixed(X):
-        return {"copula": CopulaNull(), **chosen}
-    return {**{name: OutliersHeld(NAMED_NULLS[name]()) for name in _AUTO}, **chosen}
+    if any(map(is_auto, items)) and _is_mixed(study.X):
+        items = ["copula" if is_auto(item) else item for item in items]
+    return resolve_nulls(items, getattr(study, "coarse_columns", None), _AUTO)
 
 
 def _is_mixed(X: Any) -> bool:

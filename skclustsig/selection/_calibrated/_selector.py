@@ -287,7 +287,7 @@ class CalibratedValiditySelector(BaseKSelector):
         if is_auto(self.null) and isinstance(self.index, str) and self.metric is None:
             study = study.leading_components()
         self._n_components = study.n_components
-        nulls = choose_nulls(self.null, study.X)
+        nulls = choose_nulls(self.null, study)
 
         above_one = study.k_values[study.k_values > 1]
         has_one = is_defined_for_one_cluster(self.index)

@@ -48,7 +48,8 @@ def one_lump_pvalue(
     observed = study.observed
     stop = partial(_is_hopeless, observed.within_ss, alpha)
     pvalue = 0.0
-    for i, (name, model) in enumerate(resolve_nulls(null).items()):
+    nulls = resolve_nulls(null, getattr(study, "coarse_columns", None))
+    for i, (name, model) in enumerate(nulls.items()):
         task = Replicate(fit_null(model, study.X), study.clusterer, observed.k_values)
         seed = study.seed(branch, i)
         draws = resampler.run(task, seed, n_resamples, stop=stop, label=name)
