@@ -1,13 +1,10 @@
 """Seeds: one ``SeedSequence`` per fit, and a child of it for each purpose."""
 
 from numbers import Integral
-from typing import TypeAlias
 
 import numpy as np
 
-RandomStateLike: TypeAlias = (
-    int | np.random.RandomState | np.random.Generator | np.random.SeedSequence | None
-)
+from skclustsig._typing import RandomStateLike
 
 
 def seed_sequence(random_state: RandomStateLike) -> np.random.SeedSequence:

@@ -1,17 +1,25 @@
 """A Gaussian mixture with a uniform component that takes up the noise."""
 
+import copy
 import math
-import warnings
+from collections.abc import Iterable, Iterator
 from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, DensityMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils.validation import check_is_fitted
 
+from skclustsig._adapter._em import (
+    COVARIANCE_TYPES,
+    EM,
+    MixtureFit,
+    n_parameters,
+    random_starts,
+)
 from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._adapter._mixture import warn_unless_converged
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
 from skclustsig._input._validation import (
     check_choice,
@@ -19,15 +27,8 @@ from skclustsig._input._validation import (
     check_int,
     rollback_on_error,
 )
-from skclustsig._typing import Floats, Indices
-from skclustsig.cluster._noisy_em import (
-    COVARIANCE_TYPES,
-    Run,
-    log_box_volume,
-    n_flat_directions,
-    n_parameters,
-    run_em,
-)
+from skclustsig._typing import Floats, Indices, Labels, Mask, MatrixLike
+from skclustsig.cluster._noisy_em import Mixture, log_box_volume
 
 # EM starts with this share of the rows as noise: those farthest from their neighbours.
 _START_NOISE_SHARE = 0.1
@@ -36,22 +37,44 @@ _MAX_NEIGHBOR_POOL = 1_000
 _KMEANS_STARTS = 5
 
 
-def _loneliest_rows(X: Floats, n_wanted: int, rng: np.random.Generator) -> Any:
-    """Flag the rows that are farthest from their few nearest neighbours."""
+def check_em_parameters(mixture: BaseEstimator) -> None:
+    """Raise if a number that sets the size or the length of a fit is invalid."""
+    for name in ("n_components", "max_iter", "n_init"):
+        check_int(name, getattr(mixture, name), 1)
+    check_int("n_short_runs", mixture.n_short_runs, 0)
+    for name, least in ("tol", 0), ("reg_covar", 1e-12):
+        value = getattr(mixture, name)
+        if not (isinstance(value, Real) and least <= float(value) < math.inf):
+            raise ValueError(
+                f"{name} must be a number of at least {least}; got {value!r}."
+            )
+
+
+def check_enough_rows(n_rows: int, k: int) -> None:
+    """Raise unless each of k components can have a row."""
+    if n_rows < k:
+        raise ValueError(
+            f"X has {n_rows} rows, too few for n_components={k}. Lower n_components."
+        )
+
+
+def _loneliest_first(X: Floats, rng: np.random.Generator) -> Indices:
+    """Order the rows by their distance from their few nearest neighbours."""
     pool = X[rng.permutation(len(X))[:_MAX_NEIGHBOR_POOL]]
     search = NearestNeighbors(n_neighbors=min(_N_NEIGHBORS + 1, len(pool))).fit(pool)
-    order = np.argsort(-search.kneighbors(X)[0][:, -1], kind="stable")
-    return np.isin(np.arange(len(X)), order[:n_wanted])
+    return np.argsort(-search.kneighbors(X)[0][:, -1], kind="stable")
 
 
-def _start(X: Floats, is_noise: Any, k: int, rng: np.random.Generator) -> Floats:
-    """Return the shares that k-means on all but the noise gives, the noise last."""
-    labels = np.full(len(X), k)
-    solution = kmeans_path(
-        X[~is_noise], [k], seed=draw_seed(rng), n_init=_KMEANS_STARTS
-    )
-    labels[~is_noise] = solution.labels[0]
-    return (labels == np.arange(k + 1)[:, None]).astype(float)
+def _starts(
+    X: Floats, is_noise: Mask, k: int, n_random: int, rng: np.random.Generator
+) -> Iterator[Labels]:
+    """Yield partitions of all but the noise: by k-means, then by random centres."""
+    X = X[~is_noise]
+    solution = kmeans_path(X, [k], seed=draw_seed(rng), n_init=_KMEANS_STARTS)
+    for partition in [solution.labels[0], *random_starts(X, k, n_random, rng)]:
+        labels = np.full(len(is_noise), k, dtype=np.int32)
+        labels[~is_noise] = partition
+        yield labels
 
 
 class NoisyGaussianMixture(DensityMixin, BaseEstimator):
@@ -77,6 +100,9 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
     n_init : int, default=1
         The number of starts. Among starts and covariance types, a fit in which a
         Gaussian has collapsed onto a few rows is kept only if all are like that.
+    n_short_runs : int, default=0
+        At 0, a start is a run of k-means. Above, it is the best of that and of this
+        many short runs of EM from random centres, as in :class:`EmEMGaussianMixture`.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the starts.
 
@@ -119,6 +145,8 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
     True
     """
 
+    n_short_runs = 0  # For pickles that predate the parameter.
+
     def __init__(
         self,
         n_components: int = 1,
@@ -128,6 +156,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         reg_covar: float = 1e-6,
         max_iter: int = 500,
         n_init: int = 1,
+        n_short_runs: int = 0,
         random_state: RandomStateLike = None,
     ) -> None:
         self.n_components = n_components
@@ -136,9 +165,10 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         self.reg_covar = reg_covar
         self.max_iter = max_iter
         self.n_init = n_init
+        self.n_short_runs = n_short_runs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: object = None) -> Self:
         """Fit the mixture by expectation-maximization.
 
         Parameters
@@ -154,69 +184,75 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
             The fitted mixture.
         """
         with rollback_on_error(self):
-            self._check_parameters()
-            X = np.asarray(check_data(X, self), dtype=np.float64)
-            if len(X) < self.n_components:
-                raise ValueError(
-                    f"X has {len(X)} rows, too few for n_components="
-                    f"{self.n_components}. Lower n_components."
-                )
-            self._origin, self._varies = X.mean(axis=0), np.ptp(X, axis=0) > 0
-            self._varies |= not self._varies.any()
-            centered = (X - self._origin)[:, self._varies]
-            self._keep(self._best_run(centered))
-            self.labels_ = self._labels(self._mixture.log_joint(centered))
-            if not self.converged_:
-                warnings.warn(
-                    f"EM did not converge in max_iter={self.max_iter} steps. Raise "
-                    "max_iter or tol.",
-                    ConvergenceWarning,
-                    stacklevel=2,
-                )
+            self._fit_prepared(*self._prepare(X))
         return self
 
-    def _check_parameters(self) -> None:
-        for name in ("n_components", "max_iter", "n_init"):
-            check_int(name, getattr(self, name), 1)
+    def _fit_k_values(self, X: MatrixLike, k_values: Iterable[int]) -> list[Self]:
+        """Return a fitted clone for each k. They share the search for noise."""
+        first = clone(self).set_params(n_components=1)
+        *prepared, rng = first._prepare(X)
+        models = []
+        for k in k_values:
+            models.append(model := copy.copy(first))
+            model.n_components = int(k)
+            model._fit_prepared(*prepared, copy.deepcopy(rng))
+        return models
+
+    def _prepare(self, X: MatrixLike) -> tuple[Floats, Indices, np.random.Generator]:
+        """Return the centred columns that vary, the rows by loneliness, and the rng."""
+        check_em_parameters(self)
         check_choice(
             "covariance_type", self.covariance_type, (*COVARIANCE_TYPES, "auto")
         )
-        if not (isinstance(self.tol, Real) and self.tol >= 0):
-            raise ValueError(f"tol must be a number of at least 0; got {self.tol!r}.")
-        if not (
-            isinstance(self.reg_covar, Real) and 1e-12 <= self.reg_covar < math.inf
-        ):
-            raise ValueError(
-                f"reg_covar must be a number of at least 1e-12; got {self.reg_covar!r}."
-            )
-
-    def _best_run(self, X: Floats) -> Run:
-        """Run EM for each start and covariance type, on centred data."""
-        (n_rows, n_features), k = X.shape, self.n_components
+        values = np.asarray(check_data(X, self), dtype=np.float64)
+        self._origin, self._varies = values.mean(axis=0), np.ptp(values, axis=0) > 0
+        self._varies |= not self._varies.any()
+        centered = (values - self._origin)[:, self._varies]
         rng = as_generator(self.random_state)
+        return centered, _loneliest_first(centered, rng), rng
+
+    def _fit_prepared(
+        self, X: Floats, loneliest: Indices, rng: np.random.Generator
+    ) -> None:
+        """Run EM for each start and covariance type, and keep the best."""
+        (n_rows, n_features), k = X.shape, self.n_components
+        check_enough_rows(n_rows, k)
         variances = X.var(axis=0)
         ridge = self.reg_covar * np.where(variances > 0, variances, 1)
         log_volume = log_box_volume(X, ridge)
+        is_noise = np.zeros(n_rows, dtype=bool)
         n_noise = min(math.ceil(_START_NOISE_SHARE * n_rows), n_rows - k)
-        is_noise = _loneliest_rows(X, n_noise, rng)
+        is_noise[loneliest[:n_noise]] = True
         is_auto = self.covariance_type == "auto"
-        runs = [
-            run_em(X, start, name, ridge, log_volume, self.tol, self.max_iter)
-            for start in (_start(X, is_noise, k, rng) for _ in range(self.n_init))
+        families = [
+            EM(
+                X,
+                name,
+                ridge,
+                tol=self.tol,
+                max_iter=self.max_iter,
+                log_volume=log_volume,
+            )
             for name in (COVARIANCE_TYPES if is_auto else [self.covariance_type])
         ]
-        n_flat = n_flat_directions(X.T @ X / n_rows + np.diag(ridge), ridge)
 
-        def badness(run: Run) -> tuple[bool, float]:
-            # A collapsed Gaussian's likelihood measures the ridge, not the fit.
-            collapsed = n_flat_directions(run.mixture.covariances, ridge) > n_flat
-            size = n_parameters(k, n_features, run.covariance_type)
-            return collapsed, size * math.log(n_rows) - 2 * run.log_likelihood
+        fits = []
+        for _ in range(self.n_init):
+            starts = list(_starts(X, is_noise, k, self.n_short_runs, rng))
+            for em in families:
+                fit = em.run_em_em(starts, k) if starts[1:] else em.run(starts[0], k)
+                size = n_parameters(k, n_features, fit.covariance_type, noise=True)
+                bic = size * math.log(n_rows) - 2 * fit.log_likelihood
+                fits.append((em.is_collapsed(fit), bic, fit))
+        self._keep(best := min(fits, key=lambda entry: entry[:2])[2])
+        warn_unless_converged([best])
 
-        return min(runs, key=badness)
-
-    def _keep(self, run: Run) -> None:
-        self._mixture = mixture = run.mixture
+    def _keep(self, fit: MixtureFit) -> None:
+        covariances = fit.covariances
+        if covariances.ndim == 2:
+            covariances = covariances[:, None] * np.eye(covariances.shape[1])
+        mixture = Mixture(fit.weights, fit.means, covariances, fit.log_volume)
+        self._mixture = mixture
         k, varies = self.n_components, np.flatnonzero(self._varies)
         self.weights_ = mixture.weights[:-1]
         self.noise_weight_ = float(mixture.weights[-1])
@@ -225,19 +261,15 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         self.means_[:, varies] += mixture.means
         self.covariances_ = np.zeros((k, self.n_features_in_, self.n_features_in_))
         self.covariances_[:, varies[:, None], varies] = mixture.covariances
-        self.covariance_type_ = run.covariance_type
-        self.converged_, self.n_iter_ = run.converged, run.n_iter
+        self.covariance_type_ = fit.covariance_type
+        self.converged_, self.n_iter_ = fit.converged, fit.n_iter
+        self.labels_ = np.where(fit.labels == k, -1, fit.labels)
 
-    def _centered(self, X: Any) -> Floats:
+    def _centered(self, X: MatrixLike) -> Floats:
         check_is_fitted(self)
         return (check_data(X, self, reset=False) - self._origin)[:, self._varies]
 
-    @staticmethod
-    def _labels(log_joint: Floats) -> Indices:
-        labels = log_joint.argmax(axis=0)
-        return np.where(labels == len(log_joint) - 1, -1, labels)
-
-    def fit_predict(self, X: Any, y: Any = None) -> Indices:
+    def fit_predict(self, X: MatrixLike, y: object = None) -> Indices:
         """Fit the mixture, and return the label of each row.
 
         Parameters
@@ -254,7 +286,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         """
         return self.fit(X).labels_
 
-    def predict(self, X: Any) -> Indices:
+    def predict(self, X: MatrixLike) -> Indices:
         """Return the most probable component of each row.
 
         Parameters
@@ -267,10 +299,11 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         labels : ndarray of shape (n_samples,)
             The component; -1 is noise.
         """
-        X = self._centered(X)
-        return self._labels(self._mixture.log_joint(X))
+        centered = self._centered(X)
+        labels = self._mixture.log_joint(centered).argmax(axis=0)
+        return np.where(labels == len(self.weights_), -1, labels)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: MatrixLike) -> Floats:
         """Return the probability of each component for each row.
 
         Parameters
@@ -283,10 +316,10 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         probabilities : ndarray of shape (n_samples, n_components + 1)
             The last column is the noise, so that any label indexes its own column.
         """
-        X = self._centered(X)
-        return self._mixture.posterior(X)[1].T
+        centered = self._centered(X)
+        return self._mixture.posterior(centered)[1].T
 
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: MatrixLike) -> Floats:
         """Return the log-density at each row.
 
         Parameters
@@ -299,10 +332,10 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         log_density : ndarray of shape (n_samples,)
             That of the whole mixture, noise included.
         """
-        X = self._centered(X)
-        return self._mixture.posterior(X)[0]
+        centered = self._centered(X)
+        return self._mixture.posterior(centered)[0]
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: object = None) -> float:
         """Return the mean log-density of the rows.
 
         Parameters
@@ -319,7 +352,7 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         """
         return float(self.score_samples(X).mean())
 
-    def bic(self, X: Any) -> float:
+    def bic(self, X: MatrixLike) -> float:
         """Return the Bayesian information criterion, r log n - 2 log L.
 
         The noise adds two to the r free parameters: its weight and its volume.
@@ -336,5 +369,5 @@ class NoisyGaussianMixture(DensityMixin, BaseEstimator):
         """
         log_densities = self.score_samples(X)
         k, n_features = self._mixture.means.shape
-        size = n_parameters(k, n_features, self.covariance_type_)
+        size = n_parameters(k, n_features, self.covariance_type_, noise=True)
         return float(size * math.log(len(log_densities)) - 2 * log_densities.sum())

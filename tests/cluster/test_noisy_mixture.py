@@ -105,3 +105,11 @@ def test_warns_without_convergence(iris):
 def test_bad_parameters(iris, name, value):
     with pytest.raises(ValueError, match=name):
         NoisyGaussianMixture(**{name: value}).fit(iris)
+
+
+def test_a_range_of_k_gives_the_fits_of_each_alone(noisy_iris):
+    mixture = NoisyGaussianMixture(covariance_type="auto", n_init=2, random_state=0)
+    for k, model in enumerate(mixture._fit_k_values(noisy_iris, [1, 2, 3, 4]), 1):
+        alone = mixture.set_params(n_components=k).fit(noisy_iris)
+        assert_array_equal(model.means_, alone.means_)
+        assert model.get_params() == alone.get_params()
