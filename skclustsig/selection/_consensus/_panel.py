@@ -5,7 +5,6 @@ A selector's ``fit`` sets ``n_clusters_`` and ``k_values_``. It may set ``suppor
 """
 
 import re
-import warnings
 
 import numpy as np
 from sklearn.base import clone
@@ -46,10 +45,10 @@ def fit_selector(
     )
     with isolated() as caught:
         selector.fit(X)
-    for category, text in caught:
+    for warned in caught:
         # The range of k is the consensus's, which speaks of it once.
-        if not _ON_THE_RANGE.search(text):
-            warnings.warn(text, category, stacklevel=2)
+        if not _ON_THE_RANGE.search(warned.text):
+            warned.issue()
     for name in ("n_clusters_", "k_values_"):
         if not hasattr(selector, name):
             raise TypeError(
