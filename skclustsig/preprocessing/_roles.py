@@ -1,0 +1,214 @@
+"""Decide which columns form the clusters, which describe them, and which do neither."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from skclustsig._input._validation import check_choice
+from skclustsig.metrics._columns import Column
+from skclustsig.preprocessing._blocks import find_blocks
+from skclustsig.preprocessing._read import as_categories
+from skclustsig.preprocessing._recognize import (
+    AS_NUMBERS,
+    MAX_LEVELS,
+    Reading,
+    recognize,
+)
+
+Columns: TypeAlias = Mapping[Hashable, str] | Iterable[Hashable] | None
+
+_CHOICES = ("use", "describe", "ignore", "category", *AS_NUMBERS)
+# This many numeric columns are worth clustering, however many categories there are.
+_ENOUGH_NUMERIC = 8
+
+
+@dataclass(frozen=True)
+class ColumnDecision:
+    """What :class:`TablePreprocessor` does with one column, and why.
+
+    Attributes
+    ----------
+    role : {"use", "describe", "ignore"}
+        Whether the column forms the clusters, only describes them, or is set aside.
+    kind : {"numeric", "nominal", "ordinal"} or None
+        How it is read: as numbers, or as categories without or with an order. None
+        if it is set aside.
+    reason : str
+        Why it has that role.
+    steps : tuple of str
+        What is done to its values.
+
+    Examples
+    --------
+    >>> from skclustsig.preprocessing import TablePreprocessor
+    >>> X = [[1.5, "a"], [2.5, "a"], [2.0, "a"]]
+    >>> TablePreprocessor().fit(X).decisions_[1]
+    ColumnDecision(role='ignore', kind=None, reason='constant', steps=())
+    """
+
+    role: str
+    kind: str | None
+    reason: str
+    steps: tuple[str, ...] = ()
+
+
+def check_columns(columns: Columns, names: list[Hashable]) -> dict[Hashable, str]:
+    """Return the user's choice for each column that has one."""
+    if columns is None:
+        return {}
+    if isinstance(columns, str) or not isinstance(columns, Iterable):
+        raise ValueError(
+            "columns must be a list of the columns to cluster on, or a dict such as "
+            f"{{'year': 'ignore'}}; got {columns!r}."
+        )
+    choices = dict(columns if isinstance(columns, Mapping) else dict.fromkeys(columns))
+    known = set(names)
+    if unknown := [name for name in choices if name not in known]:
+        raise ValueError(
+            f"columns names {unknown}, which X does not have. Its columns are "
+            f"{list_names(names, 30)}."
+        )
+    if not isinstance(columns, Mapping):
+        return dict.fromkeys(choices, "use")
+    for name, choice in choices.items():
+        check_choice(f"columns[{name!r}]", choice, _CHOICES)
+    return {name: str(choice) for name, choice in choices.items()}
+
+
+def read_as_chosen(column: Column, choice: str | None, decimal: str) -> Reading:
+    """Return what the column holds, read as the user asks."""
+    if choice == "ignore":
+        return Reading(column, "unusable", "as you asked")
+    if choice == "category":
+        reading = Reading(as_categories(column), "category", "a category")
+    else:
+        reading = recognize(column, decimal, choice)
+    if choice is None:
+        return reading
+    if reading.is_unclear:
+        raise ValueError(
+            f"Column {column.name!r} cannot be read as numbers: {reading.reason}."
+        )
+    n_distinct = np.unique(reading.column.observed).size
+    if n_distinct < 2:
+        reason = "constant" if n_distinct else "empty"
+        return Reading(column, "unusable", reason)
+    if reading.column.levels is not None and n_distinct > 10 * MAX_LEVELS:
+        raise ValueError(
+            f"Column {column.name!r} has {n_distinct:,} different values, too many for "
+            f"categories (at most {10 * MAX_LEVELS:,}). Group them, turn them into "
+            "numbers, or leave the column out."
+        )
+    if choice in AS_NUMBERS:
+        reading.sort = "measurement"
+    elif reading.sort == "unusable":
+        reading.sort = "context"
+    return reading
+
+
+def assign_roles(
+    readings: Sequence[Reading], choices: Sequence[str | None], only_chosen: bool
+) -> tuple[list[tuple[str, str]], list[list[int]]]:
+    """Return each column's role with its reason, and the blocks in one unit."""
+    roles: dict[int, tuple[str, str]] = {}
+    for j, (reading, choice) in enumerate(zip(readings, choices, strict=True)):
+        if reading.sort == "unusable":
+            roles[j] = "ignore", reading.reason
+        elif choice not in (None, "category"):
+            roles[j] = "describe" if choice == "describe" else "use", "as you asked"
+        elif only_chosen:
+            roles[j] = "describe", "not among the columns given"
+        elif reading.sort == "context":
+            roles[j] = "describe", reading.reason
+    in_play = [
+        j for j in range(len(readings)) if j not in roles or roles[j][0] == "use"
+    ]
+
+    numbers = [j for j in in_play if readings[j].column.levels is None]
+    numbers = [j for j in numbers if choices[j] != "log"]
+    found = find_blocks([readings[j].column for j in numbers])
+    blocks = [[numbers[i] for i in block] for block in found]
+    for block in blocks:
+        for j in block:
+            readings[j].sort = "measurement"
+            roles.setdefault(j, ("use", f"one of {len(block)} columns in one unit"))
+
+    sorts = [readings[j].sort for j in in_play]
+    n_numeric, n_coarse = sorts.count("measurement"), sorts.count("coarse")
+    # A column of few values cuts the table into slices, as a category does. Many of
+    # them together, as in a questionnaire, are the measurements.
+    uses = {"measurement": True, "coarse": n_numeric < max(n_coarse, 2)}
+    n_numeric += n_coarse * uses["coarse"]
+    uses["category"] = (
+        sorts.count("category") >= 2 * n_numeric and n_numeric < _ENOUGH_NUMERIC
+    )
+    uses["coarse"] |= uses["category"] and "category" in sorts
+    uses["scattered"] = set(sorts) == {"scattered"}
+    for j in in_play:
+        if j not in roles:
+            role = "use" if uses[readings[j].sort] else "describe"
+            roles[j] = role, readings[j].reason
+    return [roles[j] for j in range(len(readings))], blocks
+
+
+def one_line(text: object, width: int = 40) -> str:
+    """Return users' text cut to a width, without line breaks or control characters."""
+    shown = "".join(c if c.isprintable() else " " for c in str(text)[: width + 1])
+    return shown if len(shown) <= width else shown[: width - 3] + "..."
+
+
+def list_names(names: Sequence[Hashable], at_most: int = 8) -> str:
+    """Return the first names, and how many more there are."""
+    if len(names) <= at_most + 1:
+        return ", ".join(map(one_line, names))
+    return f"{list_names(names[:at_most], at_most)} and {len(names) - at_most:,} more"
+
+
+def describe_decisions(
+    decisions: Mapping[Hashable, ColumnDecision], at_most: int = 8
+) -> list[str]:
+    """Return a sentence for each role and one for the steps, like columns together."""
+    groups: dict[str, dict[str, list[Hashable]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    for name, decision in decisions.items():
+        groups[decision.role][decision.reason].append(name)
+        for step in decision.steps:
+            groups["steps"][step].append(name)
+    used = [name for name, decision in decisions.items() if decision.role == "use"]
+    lines = [f"Clustered on: {list_names(used, at_most)}."]
+    titles = {
+        "steps": "Prepared",
+        "describe": "Only to describe",
+        "ignore": "Set aside",
+    }
+    for key, title in titles.items():
+        parts = []
+        # The steps that most columns share come first.
+        for why, names in sorted(groups[key].items(), key=lambda item: -len(item[1])):
+            is_all = names == used and len(used) > 1
+            parts.append(f"{'all' if is_all else list_names(names, at_most)} ({why})")
+        if parts:
+            lines.append(f"{title}: {'; '.join(parts)}.")
+    return lines
+
+
+def nothing_usable(decisions: Mapping[Hashable, tuple[str, str]]) -> ValueError:
+    """Return the error that says, for each column, why it cannot form clusters."""
+    by_reason = defaultdict(list)
+    for name, (_, reason) in decisions.items():
+        by_reason[reason].append(name)
+    lines = [
+        textwrap.shorten(f"- {list_names(names, 50)}: {reason}", 2_000)
+        for reason, names in by_reason.items()
+    ]
+    return ValueError(
+        "No column of X can form clusters:\n"
+        + "\n".join(lines)
+        + "\nAdd columns of measurements or categories. To use one of these anyway, "
+        "name it, as in columns={name: 'use'}."
+    )
