@@ -7,7 +7,7 @@ from sklearn.datasets import load_iris
 import skclustsig
 
 assert "site-packages" in skclustsig.__file__, "This is the checkout, not an install."
-assert not any(map(find_spec, ["matplotlib", "pandas", "tqdm"]))
+assert not any(map(find_spec, ["matplotlib", "pandas"]))
 
 for selector in skclustsig.BootstrapKSelector(), skclustsig.ConsensusKSelector():
     selector.set_params(random_state=0).fit(load_iris().data)
