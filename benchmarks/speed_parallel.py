@@ -28,7 +28,7 @@ FITS: dict[str, dict[str, tuple[Any, int, int, int]]] = {
     "long": {
         "k-means": (None, 10, 2_500, 10),
         "Ward": (AgglomerativeClustering(), 10, 1_000, 10),
-        "GaussianMixture": (GaussianMixture(), 5, 500, 5),
+        "GaussianMixture": (GaussianMixture(), 10, 1_000, 5),
     },
     "short": {
         "k-means, tiny": (None, 10, 150, 4),
@@ -50,9 +50,7 @@ def time_fits(length: str, name: str) -> None:
     BootstrapKSelector(estimator, k_values=2, n_resamples=19).fit(X[:50])
 
     def seconds(n_jobs: int) -> float:
-        elapsed = best_time(lambda: selector.set_params(n_jobs=n_jobs).fit(X), 1)
-        time.sleep(3 * (n_jobs > 1))  # Workers still starting would slow the next fit.
-        return elapsed
+        return best_time(lambda: selector.set_params(n_jobs=n_jobs).fit(X), 1)
 
     before, cold, between, warm, after = map(seconds, [1, 2, 1, 2, 1])
     print(between, (before + between) / 2 / cold, (between + after) / 2 / warm)
