@@ -1,7 +1,4 @@
-"""How often UClust and UClust3 reject one cluster, at alpha = 0.05.
-
-UHClust's first test is UClust's, so the two have the same rate of false alarms.
-"""
+"""How often the U-statistic clusterers find groups, real or not, at alpha = 0.05."""
 
 import argparse
 import sys
@@ -11,8 +8,9 @@ import numpy as np
 from _common import print_table
 from _shapes import SHAPES, draw_shape
 from scipy.signal import lfilter
+from sklearn.metrics import adjusted_rand_score
 
-from skclustsig import UClust, UClust3
+from skclustsig import UClust, UClust3, UHClust
 from skclustsig.datasets import make_shifted_groups
 from skclustsig.nulls import SpikedGaussianNull
 
@@ -32,6 +30,13 @@ class Three(FirstTestOnly, UClust3):
     pass
 
 
+class Tree(FirstTestOnly, UHClust):
+    pass
+
+
+FIRST_TESTS = {"UClust": Two, "UClust3": Three, "UHClust": Tree}
+
+
 def normal(n, rng, n_features=1000):
     return rng.standard_normal((n, n_features))
 
@@ -48,12 +53,22 @@ def unequal(n, rng):
     return normal(n, rng) * rng.lognormal(sigma=0.5, size=1000)
 
 
-def t_values(n, rng):
-    return rng.standard_t(3, size=(n, 1000))
+def t_values(n, rng, df=3, n_features=1000):
+    return rng.standard_t(df, size=(n, n_features))
 
 
-def t_rows(n, rng):
-    return normal(n, rng) / np.sqrt(rng.chisquare(3, size=(n, 1)) / 3)
+def t_rows(n, rng, df=3, n_features=1000):
+    return normal(n, rng, n_features) / np.sqrt(rng.chisquare(df, size=(n, 1)) / df)
+
+
+def lognormal(n, rng, n_features):
+    return rng.lognormal(size=(n, n_features))
+
+
+def with_outlier(n, rng, n_features):
+    X = normal(n, rng, n_features)
+    X[0] += normal(1, rng, n_features)[0]
+    return X
 
 
 def on_a_line(step, n, rng):
@@ -79,6 +94,27 @@ GROUPS = [
     ("means 0, 0.25, 0.5", partial(on_a_line, 0.25), 20),
     *(("means 0, 0.5, 1", partial(on_a_line, 0.5), n) for n in (20, 50)),
     ("eight equidistant groups", eight_groups, 40),
+]
+TAILS = [
+    ("Gaussian", normal, 500),
+    ("t(5) rows", partial(t_rows, df=5), 500),
+    ("t(3) rows", t_rows, 500),
+    ("t(3) rows", t_rows, 20),
+    ("t(5) values", partial(t_values, df=5), 500),
+    ("t(3) values", t_values, 500),
+    ("lognormal values", lognormal, 500),
+    ("Gaussian, and a real outlier", with_outlier, 500),
+]
+# The sizes of groups in a line, and the step between their means in 1,000 features.
+LINES = [
+    ((10, 30, 10), 5),
+    ((10, 30, 10), 0.5),
+    ((5, 40, 5), 1),
+    ((5, 15, 5), 1),
+    ((16, 16, 18), 0.5),
+    ((6, 6, 8), 0.5),
+    ((10, 20, 20, 10), 1),
+    ((10, 10, 10, 10, 10), 1),
 ]
 
 
@@ -109,24 +145,68 @@ def shape_table(sizes, models, n_samples):
     print_table(["Shape", *(f"{name}, {n}" for n in sizes for name in models)], rows)
 
 
+def tail_table(n_resamples, n_samples):
+    """Two groups of 20 rows, whose means differ by 1 in each of 500 features."""
+    rows = []
+    for name, draw, n_features in TAILS:
+        rng = np.random.default_rng([n_features, *name.encode()])
+        shift = np.repeat([0, np.sqrt(500 / n_features)], 20)[:, None]
+        found = []
+        for seed in range(n_samples):
+            X = draw(40, rng, n_features=n_features) + shift
+            options = {"n_resamples": n_resamples, "random_state": seed}
+            all_separate = UClust3(**options).fit(X).results_["significant"].all()
+            k = UHClust(**options).fit(X).n_clusters_
+            found.append([all_separate, k > 2, k < 2])
+        rows.append([name, n_features, *(f"{x:.2f}" for x in np.mean(found, axis=0))])
+    header = ["UClust3: all separate", "UHClust: over 2", "UHClust: 1"]
+    print_table(["Noise", "Features", *header], rows)
+
+
+def line_table(n_resamples, n_samples):
+    rows, rng = [], np.random.default_rng(0)
+    for sizes, step in LINES:
+        found = []
+        for _ in range(n_samples):
+            means = step * np.arange(len(sizes))
+            X, y = make_shifted_groups(sizes, means, random_state=rng)
+            options = {"n_resamples": n_resamples, "random_state": rng}
+            tree = UHClust(**options).fit(X)
+            is_exact = adjusted_rand_score(y, tree.labels_) == 1
+            found.append(
+                [Two(**options).fit(X).pvalue_ <= 0.05, tree.n_clusters_ > 1, is_exact]
+            )
+        name = ", ".join(map(str, sizes))
+        rows.append([name, step, *(f"{x:.2f}" for x in np.mean(found, axis=0))])
+    header = ["UClust splits", "UHClust splits", "UHClust is exact"]
+    print_table(["Sizes", "Step", *header], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["wide", "power", "shapes"])
+    parser.add_argument("table", choices=["wide", "shapes", "tails", "lines", "power"])
     parser.add_argument("--samples", type=int, default=200, help="samples in a cell")
     parser.add_argument("--resamples", type=int, default=199, help="n_resamples")
-    parser.add_argument("--rows", type=int, nargs="+", default=[50, 200, 2000])
+    parser.add_argument("--rows", type=int, nargs="+", default=[50, 200, 500])
+    parser.add_argument("--models", nargs="+", choices=FIRST_TESTS, default=FIRST_TESTS)
     args = parser.parse_args()
 
-    two, three = (partial(cls, n_resamples=args.resamples) for cls in (Two, Three))
-    models = {"UClust": two(), "UClust3": three()}
+    def make(name, **options):
+        return FIRST_TESTS[name](n_resamples=args.resamples, **options)
+
+    models = {name: make(name) for name in args.models}
     if args.table == "shapes":
         shape_table(args.rows, models, args.samples)
     elif args.table == "wide":
-        models["UClust3, asymptotic"] = three(null="asymptotic")
+        models["UClust3, asymptotic"] = make("UClust3", null="asymptotic")
         wide_table(WIDE, models, args.samples)
+    elif args.table == "tails":
+        tail_table(args.resamples, args.samples)
+    elif args.table == "lines":
+        line_table(args.resamples, args.samples)
     else:
-        models["UClust, spiked"] = two(null=SpikedGaussianNull())
-        models["UClust3, spiked"] = three(null=SpikedGaussianNull())
+        for name in args.models:
+            models[f"{name}, spiked"] = make(name, null=SpikedGaussianNull())
         wide_table(GROUPS, models, args.samples)
 
 

@@ -2,16 +2,15 @@
 
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._caveats import (
     format_summary,
@@ -27,14 +26,23 @@ from skclustsig._input._validation import (
     check_n_resamples,
     rollback_on_error,
 )
-from skclustsig._typing import Floats, Labels
+from skclustsig._typing import (
+    ClustererLike,
+    Columns,
+    Floats,
+    Labels,
+    Matrix,
+    MatrixLike,
+    Metric,
+    RandomStateLike,
+)
 from skclustsig.ustat._distances import check_input, dissimilarities, takes_sparse
 from skclustsig.ustat._homogeneity import (
     HomogeneityTester,
     check_rows,
     in_order_of_appearance,
 )
-from skclustsig.ustat._null import check_null
+from skclustsig.ustat._null import UNull, check_null
 from skclustsig.ustat._splitting import Splitter, Verdict
 
 _PREDICT_BATCH = 2_000
@@ -71,6 +79,11 @@ _ATTRIBUTES = """labels_ : ndarray of shape (n_samples,)
         The p-value of "X is one cluster".
     statistic_ : float
         The largest standardized B_n, which that p-value belongs to.
+    results_ : dict of ndarray
+        A row for each test that was made, ready for ``pandas.DataFrame``: the
+        ``"clusters"`` whose rows it took for one, their ``"n_samples"``, its
+        ``"pvalue"``, its level ``"alpha"``, and whether it is ``"significant"``. The
+        test of all rows comes first.
     null_distribution_ : ndarray of shape (n_draws,)
         The statistic of each data set drawn; empty with ``null="asymptotic"``.
     outliers_ : ndarray of shape (n_outliers,)
@@ -93,15 +106,39 @@ def group_spreads(D: Floats, labels: Labels) -> Floats:
     )
 
 
-def nearest_group(to_rows: Floats, labels: Labels, spreads: NDArray[Any]) -> Labels:
+def nearest_group(to_rows: Floats, labels: Labels, spreads: Floats) -> Labels:
     """Return the group with the least mean dissimilarity beyond its own spread."""
     members = labels[:, None] == np.arange(len(spreads))
     return np.argmin(to_rows @ (members / members.sum(axis=0)) - spreads, axis=1)
 
 
+def nearest_of(D: Floats, row: int, groups: list[Labels]) -> int:
+    """Return the position of the set of rows that ``row`` is nearest to."""
+    rows = np.concatenate(groups)
+    labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    spreads = group_spreads(D[np.ix_(rows, rows)], labels)
+    return int(nearest_group(D[[row]][:, rows], labels, spreads)[0])
+
+
+def _skew_caveats(X: Matrix, labels: Labels) -> list[str]:
+    """Warn of clusters that may be a few rows which share one feature's spike."""
+    if not isinstance(X, np.ndarray) or X.dtype.kind != "f" or not labels.any():
+        return []
+    # The largest cluster shows the features' shape, and a thousand of them will do.
+    members = X[labels == np.bincount(labels).argmax(), :: X.shape[1] // 1000 + 1]
+    members = members[:, np.ptp(members, axis=0) > 0].astype(float)
+    deviations = (members - members.mean(axis=0)) / members.std(axis=0)
+    if not deviations.size or np.median(np.mean(deviations**3, axis=0)) < 1:
+        return []
+    return [
+        "Most features have a long tail to the right, which can split small false "
+        "clusters off a real one. For counts or intensities, fit np.log1p(X) instead."
+    ]
+
+
 def _user_starts(
     clusterer: Clusterer | None,
-    data: Any,
+    data: Matrix,
     rows: Labels,
     n_groups: int,
     rng: np.random.Generator,
@@ -116,10 +153,10 @@ def _user_starts(
 class BaseUClust(ClusterMixin, BaseEstimator, ABC):
     """Base of the clusterers that test with B_n."""
 
-    #: The number of groups in the partitions that the first test searches.
-    _n_groups = 2
+    #: The numbers of groups in the partitions that a test searches.
+    _group_counts: tuple[int, ...] = (2,)
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__doc__:
             # Python 3.13 strips the indentation of docstrings.
@@ -135,10 +172,10 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
         self,
         alpha: float = 0.05,
         *,
-        metric: Any = "sqeuclidean",
-        null: Any = "simulated",
+        metric: Metric = "sqeuclidean",
+        null: UNull = "simulated",
         n_init: int = 20,
-        estimator: Any = None,
+        estimator: ClustererLike | None = None,
         n_resamples: int = 199,
         early_stopping: bool = True,
         random_state: RandomStateLike = None,
@@ -162,11 +199,29 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
     ) -> Labels:
         """Return the labels, given the test of all rows, and set own attributes."""
 
+    def _tests(self) -> list[tuple[Labels, float, float]]:
+        """Return the clusters, the p-value and the level of each test."""
+        return [(np.arange(self.n_clusters_), self.pvalue_, self.alpha)]
+
+    @property
+    def results_(self) -> Columns:
+        """A row for each test that was made."""
+        check_is_fitted(self)
+        clusters, pvalues, levels = zip(*self._tests(), strict=True)
+        sizes = np.bincount(self.labels_)
+        return {
+            "clusters": np.array([", ".join(map(str, c)) for c in clusters]),
+            "n_samples": np.array([sizes[c].sum() for c in clusters]),
+            "pvalue": np.array(pvalues),
+            "alpha": np.array(levels),
+            "significant": np.less_equal(pvalues, levels),
+        }
+
     def _evidence(self) -> list[str]:
         """Return the sentences of ``summary()`` that follow the first test's."""
         return []
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: object = None) -> Self:
         """Test whether X is one cluster, and partition it if not.
 
         Parameters
@@ -186,19 +241,19 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             clusterer = self._check_parameters()
             seed = seed_sequence(self.random_state)
             data = check_input(X, self.metric, self)
-            check_rows(data.shape[0], self._n_groups, type(self).__name__)
+            check_rows(data.shape[0], self._group_counts[0], type(self).__name__)
             with Resampler(self.n_jobs, self.verbose) as resampler:
                 tester = HomogeneityTester(
                     data, self.metric, self.null, self.n_init, resampler
                 )
-                for_starts = X if frame_library(X) else data
+                for_starts = cast(Matrix, X) if frame_library(X) else data
                 if clusterer is not None and clusterer.pairwise:
                     for_starts = tester.D
                 starts = partial(_user_starts, clusterer, for_starts)
                 splitter = Splitter(tester, starts, self.early_stopping)
                 rows = np.arange(data.shape[0])
                 verdict = splitter.judge(
-                    rows, self._n_groups, self.alpha, self.n_resamples, seed
+                    rows, self._group_counts, self.alpha, self.n_resamples, seed
                 )
                 self.statistic_ = verdict.result.statistic
                 self.pvalue_ = verdict.result.pvalue
@@ -230,18 +285,19 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             )
         return clusterer
 
-    def _remember(self, X: Any, data: Any, D: Floats) -> None:
+    def _remember(self, X: MatrixLike, data: Matrix, D: Floats) -> None:
         """Keep what ``predict`` and ``summary`` need."""
         self._spreads = group_spreads(D, self.labels_)
         self._X = None
         self._data_caveats = small_cluster_caveats(self.labels_)
         if self.metric != "precomputed":
             self._X = take_rows(data, np.arange(len(D)))  # A copy, of any type.
+            self._data_caveats += _skew_caveats(data, self.labels_)
         if self.metric in ("sqeuclidean", "euclidean", "manhattan", "cityblock"):
             names = column_names(X if frame_library(X) else data)
             self._data_caveats += wide_column_caveats(data, names)
 
-    def predict(self, X: Any) -> Labels:
+    def predict(self, X: MatrixLike) -> Labels:
         """Assign rows to the fitted clusters.
 
         A row joins the cluster to whose members its mean dissimilarity is least, after
@@ -259,10 +315,10 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             The cluster of each row.
         """
         check_is_fitted(self)
-        X = check_input(X, self.metric, self, reset=False)
-        labels = np.empty(X.shape[0], dtype=np.intp)
-        for batch in gen_batches(X.shape[0], _PREDICT_BATCH):
-            rows = take_rows(X, np.arange(batch.start, batch.stop))
+        data = check_input(X, self.metric, self, reset=False)
+        labels = np.empty(data.shape[0], dtype=np.intp)
+        for batch in gen_batches(data.shape[0], _PREDICT_BATCH):
+            rows = take_rows(data, np.arange(batch.start, batch.stop))
             to_rows = dissimilarities(rows, self._X, self.metric)
             labels[batch] = nearest_group(to_rows, self.labels_, self._spreads)
         return labels

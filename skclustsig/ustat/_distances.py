@@ -11,7 +11,7 @@ from sklearn.utils import gen_batches
 
 from skclustsig._adapter._assign import takes_tables
 from skclustsig._input._validation import check_data, check_pairwise
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, Matrix, MatrixLike, Metric
 
 _SPARSE_METRICS = (
     "sqeuclidean",
@@ -27,13 +27,17 @@ _SPARSE_METRICS = (
 _BLOCK_WORK = 4e9
 
 
-def takes_sparse(metric: Any) -> bool:
+def takes_sparse(metric: Metric) -> bool:
     """Tell whether the metric works on a sparse matrix without making it dense."""
     return metric in _SPARSE_METRICS
 
 
 def check_input(
-    X: Any, metric: Any, estimator: BaseEstimator | None = None, *, reset: bool = True
+    X: MatrixLike,
+    metric: Metric,
+    estimator: BaseEstimator | None = None,
+    *,
+    reset: bool = True,
 ) -> Any:
     """Return X, checked, in the form that the metric takes."""
     if not (isinstance(metric, str) or callable(metric)):
@@ -50,11 +54,11 @@ def check_input(
     )
 
 
-def dissimilarities(X: Any, Y: Any, metric: Any) -> Floats:
+def dissimilarities(X: Matrix, Y: Matrix | None, metric: Metric) -> Floats:
     """Return the dissimilarities from the rows of X to the training rows Y."""
     if metric == "precomputed":
         return np.array(X, dtype=np.float64)
-    if takes_tables(metric):
+    if callable(metric) and takes_tables(metric):
         D = np.asarray(metric(X, Y), dtype=np.float64)
     else:
         D = _numeric_dissimilarities(X, Y, metric)
@@ -67,7 +71,7 @@ def dissimilarities(X: Any, Y: Any, metric: Any) -> Floats:
     return D
 
 
-def _numeric_dissimilarities(X: Any, Y: Any, metric: Any) -> Floats:
+def _numeric_dissimilarities(X: Any, Y: Any, metric: Metric) -> Floats:
     is_square = X is Y
     Y = Y.astype(np.float64, copy=False)
     X = Y if is_square else X.astype(np.float64, copy=False)
@@ -93,14 +97,14 @@ def _numeric_dissimilarities(X: Any, Y: Any, metric: Any) -> Floats:
     return D
 
 
-def distance_matrix(X: Any, metric: Any) -> Floats:
+def distance_matrix(X: Matrix, metric: Metric) -> Floats:
     """Return the dissimilarities of all pairs: symmetric, with a zero diagonal."""
     if metric == "precomputed":
         check_pairwise(X)
-        if X.diagonal().max() > 1e-3 * X.max():
+        if (largest := np.asarray(X).diagonal().max()) > 1e-3 * np.asarray(X).max():
             raise ValueError(
                 "A precomputed distance matrix must have zeros on its diagonal; X has "
-                f"up to {X.diagonal().max():g}. For similarities, pass X.max() - X."
+                f"up to {largest:g}. For similarities, pass X.max() - X."
             )
     D = dissimilarities(X, X, metric)
     if callable(metric):

@@ -1,12 +1,11 @@
 """The test of "X is one cluster" against its best partition."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
+from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._limits import MAX_USTAT_ROWS
 from skclustsig._input._validation import (
@@ -15,11 +14,19 @@ from skclustsig._input._validation import (
     check_n_resamples,
     check_row_limit,
 )
+from skclustsig._stats._maximum import standardize
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
-from skclustsig._typing import Labels
+from skclustsig._typing import (
+    Floats,
+    Labels,
+    Matrix,
+    MatrixLike,
+    Metric,
+    RandomStateLike,
+)
 from skclustsig.ustat._asymptotic import asymptotic_pvalue
 from skclustsig.ustat._distances import check_input, distance_matrix
-from skclustsig.ustat._null import DistanceNull, Sampler, check_null
+from skclustsig.ustat._null import DistanceNull, Sampler, UNull, check_null
 from skclustsig.ustat._search import best_partition, min_rows
 from skclustsig.ustat._statistic import CenteredDistances
 from skclustsig.ustat._utest import UTestResult
@@ -36,19 +43,52 @@ def check_rows(n_rows: int, n_groups: int, owner: str) -> None:
     check_row_limit(n_rows, owner, advice, MAX_USTAT_ROWS)
 
 
-def _draw_statistic(
-    sampler: Sampler, n_groups: int, n_init: int, rng: np.random.Generator
-) -> float:
-    """Return the largest standardized B_n of one data set drawn from the null."""
+def _search_each(
+    centered: CenteredDistances,
+    group_counts: Sequence[int],
+    n_init: int,
+    rng: np.random.Generator,
+) -> list[Labels]:
+    """Return the partition of largest standardized B_n for each number of groups."""
+    # A second search is there for groups that the first cannot see however far apart
+    # they are. Those are easy to find, and each start costs four times as much.
+    efforts = (n_init, max(n_init // 4, 3))
+    return [
+        best_partition(centered, n_groups, effort, rng)
+        for n_groups, effort in zip(group_counts, efforts, strict=False)
+    ]
+
+
+def _draw_statistics(
+    sampler: Sampler, group_counts: Sequence[int], n_init: int, rng: np.random.Generator
+) -> list[float]:
+    """Return the largest standardized B_n of each search, on one data set drawn."""
     centered = CenteredDistances(sampler(rng))
-    return centered.standardized(best_partition(centered, n_groups, n_init, rng))
+    partitions = _search_each(centered, group_counts, n_init, rng)
+    return [centered.standardized(labels) for labels in partitions]
+
+
+def _strongest(observed: list[float], draws: list[list[float]]) -> tuple[int, Floats]:
+    """Return which statistic stands out most, and each draw's own most, in its units.
+
+    Every draw gets the same choice as the data, so the choice costs no false alarms.
+    """
+    ours, theirs = standardize(observed, draws)
+    best = int(ours.argmax())
+    pooled = np.array([observed, *draws])[:, best]
+    return best, pooled.mean() + pooled.std() * theirs.max(axis=1)
+
+
+def _is_futile(observed: list[float], level: float, draws: list[list[float]]) -> bool:
+    best, null = _strongest(observed, draws)
+    return bool(plainly_not_significant(observed[best], null, level))
 
 
 class HomogeneityTester:
     """The dissimilarities ``D`` of checked data, and the test of any of its rows."""
 
     def __init__(
-        self, X: Any, metric: Any, null: Any, n_init: int, resampler: Resampler
+        self, X: Matrix, metric: Metric, null: UNull, n_init: int, resampler: Resampler
     ) -> None:
         self.D = distance_matrix(X, metric)
         self.null = DistanceNull(X, self.D, metric, null)
@@ -64,37 +104,41 @@ class HomogeneityTester:
     def test(
         self,
         rows: Labels,
-        n_groups: int,
+        group_counts: Sequence[int],
         n_resamples: int,
         seed: np.random.SeedSequence,
         futile_above: float | None = None,
     ) -> UTestResult:
-        """Test ``rows``; stop drawing once p is plainly above ``futile_above``."""
+        """Test ``rows`` against partitions into any of ``group_counts`` groups.
+
+        The drawing stops once p is plainly above ``futile_above``. The asymptotic
+        formula is for one number of groups, and takes the first.
+        """
+        counts = [k for k in group_counts if len(rows) >= min_rows(k)]
+        counts = counts[:1] if self.asymptotic else counts
         centered = self.centered(rows)
         rng = np.random.default_rng(child_seed(seed, 0))
-        labels = in_order_of_appearance(
-            best_partition(centered, n_groups, self.n_init, rng)
-        )
-        statistic = centered.standardized(labels)
+        partitions = _search_each(centered, counts, self.n_init, rng)
+        observed = [centered.standardized(labels) for labels in partitions]
         if self.asymptotic:
-            draws = np.empty(0)
-            pvalue = asymptotic_pvalue(statistic, len(rows), n_groups)
+            best, null = 0, np.empty(0)
+            pvalue = asymptotic_pvalue(observed[0], len(rows), counts[0])
         else:
-            sampler = self.null.sampler(rows)
-            task = partial(_draw_statistic, sampler, n_groups, self.n_init)
-            stop: Callable[[list[float]], bool] | None = None
-            if futile_above is not None:
-                stop = partial(plainly_not_significant, statistic, alpha=futile_above)
-            label = f"{n_groups} groups in {len(rows)} rows"
-            draws = np.array(
-                self.resampler.run(
-                    task, child_seed(seed, 1), n_resamples, stop=stop, label=label
-                )
+            draws = self.resampler.run(
+                partial(_draw_statistics, self.null.sampler(rows), counts, self.n_init),
+                child_seed(seed, 1),
+                n_resamples,
+                stop=partial(_is_futile, observed, futile_above)
+                if futile_above
+                else None,
+                label=f"{' or '.join(map(str, counts))} groups in {len(rows)} rows",
             )
-            pvalue = float(monte_carlo_pvalue(statistic, draws))
+            best, null = _strongest(observed, draws)
+            pvalue = float(monte_carlo_pvalue(observed[best], null))
+        labels = in_order_of_appearance(partitions[best])
         variance = centered.standard_deviation(labels) ** 2
         return UTestResult(
-            statistic, pvalue, draws, centered.bn(labels), variance, labels
+            observed[best], pvalue, null, centered.bn(labels), variance, labels
         )
 
 
@@ -105,11 +149,11 @@ def in_order_of_appearance(labels: Labels) -> Labels:
 
 
 def homogeneity_test(
-    X: Any,
+    X: MatrixLike,
     n_groups: int = 2,
     *,
-    metric: Any = "sqeuclidean",
-    null: Any = "simulated",
+    metric: Metric = "sqeuclidean",
+    null: UNull = "simulated",
     n_init: int = 20,
     n_resamples: int = 199,
     random_state: RandomStateLike = None,
@@ -169,8 +213,8 @@ def homogeneity_test(
     check_n_resamples(n_resamples)
     check_execution(n_jobs, verbose)
     seed = seed_sequence(random_state)
-    X = check_input(X, metric)
-    check_rows(X.shape[0], n_groups, "homogeneity_test")
+    data = check_input(X, metric)
+    check_rows(data.shape[0], n_groups, "homogeneity_test")
     with Resampler(n_jobs, verbose) as resampler:
-        tester = HomogeneityTester(X, metric, null, n_init, resampler)
-        return tester.test(np.arange(X.shape[0]), n_groups, n_resamples, seed)
+        tester = HomogeneityTester(data, metric, null, n_init, resampler)
+        return tester.test(np.arange(data.shape[0]), [n_groups], n_resamples, seed)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
 from sklearn.utils.extmath import safe_sparse_dot
 
-from skclustsig._typing import Floats, Labels
+from skclustsig._typing import Floats, Labels, Metric
 from skclustsig.nulls._spiked import Spectrum, SpikedGaussianNull
 from skclustsig.ustat._distances import distance_matrix
 
@@ -21,10 +21,12 @@ _AXIS_METRICS = ("manhattan", "cityblock", "l1", "chebyshev")
 
 _N_PIVOTS = 20
 
-Sampler = Callable[[np.random.Generator], Floats]
+Sampler: TypeAlias = Callable[[np.random.Generator], Floats]
+#: The ``null`` parameter of this package.
+UNull: TypeAlias = str | SpikedGaussianNull
 
 
-def check_null(null: Any, metric: Any) -> None:
+def check_null(null: object, metric: Metric) -> None:
     """Raise unless ``null`` names a null that works with ``metric``."""
     if not isinstance(null, SpikedGaussianNull):
         if not (isinstance(null, str) and null in ("simulated", "asymptotic")):
@@ -50,7 +52,7 @@ class DistanceNull:
         Whether the draws treat as Euclidean a dissimilarity that may not be.
     """
 
-    def __init__(self, X: Any, D: Floats, metric: Any, null: Any) -> None:
+    def __init__(self, X: Any, D: Floats, metric: Metric, null: UNull) -> None:
         self._lengths = holds_lengths(D, metric)
         self.squared = D**2 if self._lengths else D
         self._n_features = self._features = None
@@ -77,7 +79,7 @@ class DistanceNull:
 
 
 def _from_features(
-    model: SpikedGaussianNull, metric: str, rng: np.random.Generator
+    model: SpikedGaussianNull, metric: Metric, rng: np.random.Generator
 ) -> Floats:
     return distance_matrix(model.sample(rng), metric)
 
@@ -119,7 +121,7 @@ def gram_eigenvalues(squared: Floats) -> Floats:
     return values[values >= min(-values[0], values[-1])]
 
 
-def holds_lengths(D: Floats, metric: Any) -> bool:
+def holds_lengths(D: Floats, metric: Metric) -> bool:
     """Tell whether D holds lengths, or their squares.
 
     Taking lengths for squares bends one long cluster into a horseshoe, which looks like

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -27,11 +28,13 @@ def best_partition(
     *,
     threshold: float = math.inf,
     starts: Iterable[Labels] = (),
+    min_size: int = 1,
 ) -> Labels:
     """Return the partition with the largest standardized B_n.
 
     With a ``threshold``, return the one with the largest B_n among those whose
-    standardized B_n reaches it, if the search meets any.
+    standardized B_n reaches it, if the search meets any. ``min_size`` restricts the
+    random starts, and the climbs from them, to groups of so many rows or more.
     """
     search = Search(
         centered.residuals,
@@ -40,6 +43,7 @@ def best_partition(
         centered.variance_terms,
         n_groups,
         max(threshold, 0),
+        min_size,
         draw_seed(rng),
     )
     if centered.n <= _MAX_ROWS_TO_TRY_ALL[n_groups]:
@@ -52,6 +56,36 @@ def best_partition(
         search.climb_from(by_size[labels], sizes.min() == 1)
     search.restart(n_init)
     return search.result()
+
+
+def best_significant_partition(
+    centered: CenteredDistances,
+    n_groups: int,
+    n_init: int,
+    rng: np.random.Generator,
+    threshold: float,
+    starts: Iterable[Labels] = (),
+) -> Labels:
+    """Return the largest B_n among partitions whose standardized B_n is significant.
+
+    A climb that must stay significant cannot cross to a better partition through ones
+    that are not. So the restricted search of Bello et al., section S3, follows it: find
+    the largest B_n of all, and while that is not significant, forbid groups as small as
+    its smallest, since small groups are what raises the variance.
+    """
+    search = partial(best_partition, centered, n_groups, rng=rng)
+    best = search(n_init, threshold=threshold, starts=starts)
+    is_exact = centered.n <= _MAX_ROWS_TO_TRY_ALL[n_groups]
+    if is_exact or centered.standardized(best) < threshold:
+        return best
+    min_size = 1
+    while min_size * n_groups <= centered.n:
+        largest = search(n_init, threshold=0, min_size=min_size)
+        if centered.bn(largest) <= centered.bn(best):
+            break  # A tighter restriction can only lower B_n.
+        best = search(0, threshold=threshold, starts=[best, largest])
+        min_size = int(np.bincount(largest).min()) + 1
+    return best
 
 
 def _complete(start: Labels, n_groups: int, centered: CenteredDistances) -> Labels:

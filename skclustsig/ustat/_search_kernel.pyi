@@ -10,6 +10,7 @@ class Search:
         variance_terms: NDArray[np.float64],
         n_groups: int,
         threshold: float,
+        min_size: int,
         seed: int,
     ) -> None: ...
     def result(self) -> NDArray[np.intp]: ...

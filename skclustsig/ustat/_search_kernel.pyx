@@ -35,7 +35,10 @@ cdef struct Groups:
 @cython.final
 cdef class Search:
     """Find the largest B_n among partitions whose standardized B_n is ``threshold``
-    or more; failing that, the largest standardized B_n."""
+    or more; failing that, the largest standardized B_n.
+
+    ``restart`` keeps every group at ``min_size`` points or more.
+    """
 
     cdef const double[:, ::1] R
     cdef const double[::1] effects
@@ -46,18 +49,19 @@ cdef class Search:
     cdef Py_ssize_t[::1] order
     cdef double base_variance[2]
     cdef Groups groups
-    cdef Py_ssize_t n
+    cdef Py_ssize_t n, min_size, floor  # floor: min_size, but for a lone point.
     cdef int k, s
     cdef double threshold, best, work
     cdef uint64_t state
 
     def __init__(
         self, residuals, effects, base_variance, variance_terms, int n_groups,
-        double threshold, uint64_t seed,
+        double threshold, Py_ssize_t min_size, uint64_t seed,
     ):
         self.R, self.effects, self.variance_terms = residuals, effects, variance_terms
         self.base_variance[0], self.base_variance[1] = base_variance
         self.n, self.k, self.threshold, self.state = len(effects), n_groups, threshold, seed
+        self.min_size, self.floor = min_size, max(min_size, 2)
         self.to_group = np.zeros((3, self.n))
         self.inverse = 1 / np.maximum(np.arange(-1.0, self.n), 1)
         self.labels = np.zeros(self.n, dtype=np.int8)
@@ -85,6 +89,8 @@ cdef class Search:
             for run in range(n_init):
                 # Swaps try every lone point, which settles the case of two groups.
                 for s in range(fewest, 2 if self.k == 3 or run == 0 else 1):
+                    if s and self.min_size > 1:
+                        continue
                     self.s = s
                     self.draw_start(run)
                     self.tally()
@@ -179,8 +185,8 @@ cdef class Search:
                     nearest, self.labels[i] = distance, g
         for g in range(self.k):
             self.labels[self.order[g]] = g
-            if g >= self.s:
-                self.labels[self.order[self.k + g - self.s]] = g
+        for i in range((self.floor - 1) * (self.k - self.s)):
+            self.labels[self.order[self.k + i]] = self.s + i % (self.k - self.s)
 
     cdef int climb(self, int first) except -1 nogil:
         """Move and swap while that pays; groups below ``first`` keep their size."""
@@ -264,7 +270,7 @@ cdef class Search:
             i = self.order[position]
             for new in range(first, self.k):
                 old = self.labels[i]
-                if new == old or self.groups.size[old] <= 2:
+                if new == old or self.groups.size[old] <= self.floor:
                     continue
                 trial = self.moved(i, old, new)
                 tried = self.score(&trial)
@@ -274,14 +280,14 @@ cdef class Search:
         return score
 
     cdef double swap_points(self, double score) noexcept nogil:
-        """Swap members of tiny groups, which single moves cannot renew."""
+        """Swap members of groups at or near the floor, which moves cannot renew."""
         cdef Py_ssize_t i, j, partner
         cdef int g, h
         cdef Groups trial, chosen
         cdef double tried
         for i in range(self.n):
             g = self.labels[i]
-            if self.groups.size[g] > SMALL_GROUP:
+            if self.groups.size[g] > max(<Py_ssize_t>SMALL_GROUP, self.floor):
                 continue
             partner, chosen = -1, self.groups
             for j in range(self.n):

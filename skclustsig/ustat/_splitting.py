@@ -1,7 +1,7 @@
 """Test a set of rows, and choose its partition if it is not one cluster."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from skclustsig._typing import Labels
 from skclustsig.ustat._asymptotic import asymptotic_threshold
 from skclustsig.ustat._homogeneity import HomogeneityTester
 from skclustsig.ustat._outliers import find_far_row
-from skclustsig.ustat._search import best_partition, min_rows
+from skclustsig.ustat._search import best_significant_partition, min_rows
 from skclustsig.ustat._utest import UTestResult
 
 #: Gives the user's partitions of some rows into so many groups.
@@ -43,19 +43,19 @@ class Splitter:
     def judge(
         self,
         rows: Labels,
-        n_groups: int,
+        group_counts: Sequence[int],
         level: float,
         n_resamples: int,
         seed: np.random.SeedSequence,
     ) -> Verdict:
         """Test ``rows``, less a far outlier, which would hide any groups among them."""
         far_row = None
-        if not self.tester.asymptotic and len(rows) > min_rows(n_groups):
+        if not self.tester.asymptotic and len(rows) > min_rows(group_counts[0]):
             far_row = find_far_row(self.tester.squared, rows)
             if far_row is not None:
                 rows = rows[rows != far_row]
         futile_above = level if self.early_stopping else None
-        result = self.tester.test(rows, n_groups, n_resamples, seed, futile_above)
+        result = self.tester.test(rows, group_counts, n_resamples, seed, futile_above)
         return Verdict(result, rows, far_row, level)
 
     def partition(
@@ -75,11 +75,9 @@ class Splitter:
             if draws := sorted(result.null_distribution):
                 rank = math.floor(round(verdict.level * (len(draws) + 1), 9))
                 threshold = min(threshold, draws[-max(rank, 1)])
-        return best_partition(
-            self.tester.centered(rows),
-            n_groups,
-            self.tester.n_init,
-            rng,
-            threshold=threshold,
-            starts=starts,
+        else:  # Three groups were found, and two are sought.
+            starts += [(result.labels == g).astype(np.intp) for g in range(3)]
+        centered, n_init = self.tester.centered(rows), self.tester.n_init
+        return best_significant_partition(
+            centered, n_groups, n_init, rng, threshold, starts
         )

@@ -1,10 +1,8 @@
 """The statistic B_n, and its exact variance over permutations of the labels."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skclustsig._typing import Floats, Indices, Labels
 
@@ -76,7 +74,7 @@ class CenteredDistances:
         return factor * self.scale / (self.n * (self.n - 1))
 
 
-def _sum_of_squares(values: NDArray[Any]) -> float:
+def _sum_of_squares(values: Floats) -> float:
     """Return the sum of squares, having zeroed values that are all rounding errors."""
     total = float(np.vdot(values, values))
     if total > _NEGLIGIBLE**2 * values.size:

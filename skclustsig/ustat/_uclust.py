@@ -6,7 +6,7 @@ import numpy as np
 
 from skclustsig._engine._random import child_seed
 from skclustsig._typing import Floats, Labels
-from skclustsig.ustat._base import BaseUClust, group_spreads, nearest_group
+from skclustsig.ustat._base import BaseUClust, nearest_of
 from skclustsig.ustat._homogeneity import in_order_of_appearance
 from skclustsig.ustat._outliers import find_far_row, outlier_pvalue
 from skclustsig.ustat._splitting import Splitter, Verdict
@@ -19,9 +19,8 @@ def _partition_all_rows(
     labels = splitter.partition(verdict, n_groups, seed)
     if verdict.far_row is None:
         return labels
-    D, rows = splitter.tester.D, verdict.rows
-    spreads = group_spreads(D[np.ix_(rows, rows)], labels)
-    nearest = nearest_group(D[[verdict.far_row]][:, rows], labels, spreads)
+    groups = [verdict.rows[labels == g] for g in range(n_groups)]
+    nearest = nearest_of(splitter.tester.D, verdict.far_row, groups)
     return np.insert(labels, verdict.far_row, nearest)
 
 
@@ -88,7 +87,8 @@ class UClust3(BaseUClust):
         3, or 1 if no partition is significant.
     pair_pvalues_ : ndarray of shape (n_clusters, n_clusters)
         For each pair of clusters, the p-value of "together they are one cluster". NaN
-        on the diagonal, and where they have too few rows to tell.
+        on the diagonal, and where they have too few rows to tell. A cluster of one or
+        two rows is separate only if it is too far for a heavy tail of the other.
     {attributes}
 
     See Also
@@ -111,7 +111,7 @@ class UClust3(BaseUClust):
     (0.005, True)
     """
 
-    _n_groups = 3
+    _group_counts = (3,)
 
     def _cluster(
         self, splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
@@ -163,16 +163,25 @@ class UClust3(BaseUClust):
             if len(small) <= 2:  # So few rows look like the tail of a factor to B_n.
                 squared = splitter.tester.squared
                 pvalue = np.max(
-                    [outlier_pvalue(squared, row, large) for row in small.tolist()]
+                    [
+                        outlier_pvalue(squared, row, large, any_tails=True)
+                        for row in small.tolist()
+                    ]
                 )
             else:
                 rows, pair_seed = np.union1d(small, large), child_seed(seed, 3, a, b)
                 verdict = splitter.judge(
-                    rows, 2, self.alpha, self.n_resamples, pair_seed
+                    rows, [2], self.alpha, self.n_resamples, pair_seed
                 )
                 pvalue = verdict.result.pvalue
             pvalues[a, b] = pvalues[b, a] = pvalue
         return pvalues
+
+    def _tests(self) -> list[tuple[Labels, float, float]]:
+        return super()._tests() + [
+            (np.array(pair), self.pair_pvalues_[pair], self.alpha)
+            for pair in combinations(range(self.n_clusters_), 2)
+        ]
 
     def _evidence(self) -> list[str]:
         lines, n_separate = [], 0

@@ -11,8 +11,9 @@ from skclustsig._engine._random import child_seed
 from skclustsig._input._limits import MAX_RESAMPLES
 from skclustsig._input._validation import min_resamples
 from skclustsig._typing import Floats, Labels
-from skclustsig.ustat._base import BaseUClust
-from skclustsig.ustat._homogeneity import in_order_of_appearance
+from skclustsig.ustat._base import BaseUClust, nearest_of
+from skclustsig.ustat._homogeneity import HomogeneityTester, in_order_of_appearance
+from skclustsig.ustat._outliers import outlier_pvalue
 from skclustsig.ustat._search import min_rows
 from skclustsig.ustat._splitting import Splitter, Verdict
 
@@ -24,6 +25,33 @@ class _Node:
     rows: Labels
     verdict: Verdict | None = None
     children: list["_Node"] = field(default_factory=list)
+
+    def descendants(self) -> list["_Node"]:
+        """Return this node and all below it, parents before children."""
+        nodes = [self]
+        for node in nodes:
+            nodes += node.children
+        return nodes
+
+
+def _place_far_row(node: _Node, tester: HomogeneityTester) -> None:
+    """Give the row that was set aside at a split node to a cluster, or its own.
+
+    It is judged against the nearest cluster, whose tails the whole node does not show.
+    """
+    verdict = node.verdict
+    if verdict is None or verdict.far_row is None or not node.children:
+        return
+    row, below = verdict.far_row, node.descendants()[1:]
+    clusters = [part.rows for part in below if not part.children]
+    nearest = clusters[nearest_of(tester.D, row, clusters)]
+    if outlier_pvalue(tester.squared, row, nearest, any_tails=True) > verdict.level:
+        for part in below:
+            if nearest[0] in part.rows:
+                part.rows = np.append(part.rows, row)
+    else:  # It leaves first; the test was of the others.
+        others = _Node(verdict.rows, verdict, node.children)
+        node.children = [_Node(np.array([row])), others]
 
 
 def _ward_height(squared: Floats, a: Labels, b: Labels) -> float:
@@ -79,10 +107,13 @@ def _to_linkage(nodes: list[_Node], squared: Floats) -> tuple[Floats, Floats, Fl
 class UHClust(BaseUClust):
     """Split the data for as long as that is significant, into any number of groups.
 
-    Each node is split as :class:`UClust` would. A node of m of the n rows is tested at
+    Each node gets one test against two groups and three, since three in a line can pass
+    for one until all three are sought. A significant node is split in two, and its
+    parts are tested in turn. A node of m of the n rows is tested at
     ``alpha * (m - 1) / (n - 1)``, so that the chance of any false split is at most
     ``alpha``; it gets more than ``n_resamples`` draws where that level needs them.
-    Nodes of fewer than four rows are not tested. See :ref:`ustat`.
+    Nodes of fewer than four rows are not tested. ``null="asymptotic"`` is the published
+    method, which seeks two groups only. See :ref:`ustat`.
 
     Parameters
     ----------
@@ -105,7 +136,7 @@ class UHClust(BaseUClust):
 
     See Also
     --------
-    UClust3 : More powerful when there are three groups.
+    UClust3 : Seeks exactly three groups, of which one may be a single row.
     skclustsig.plot.DendrogramDisplay : Draws the tree with its p-values.
 
     Examples
@@ -116,6 +147,8 @@ class UHClust(BaseUClust):
     >>> UHClust(random_state=0).fit(X).n_clusters_
     4
     """
+
+    _group_counts = (2, 3)
 
     def _cluster(
         self, splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
@@ -129,8 +162,12 @@ class UHClust(BaseUClust):
             if node.verdict is None:
                 node.verdict = self._judge(splitter, node.rows, n_rows, node_seed)
             if node.verdict.significant:
-                node.children = self._split(splitter, node.verdict, node_seed)
+                parts = splitter.partition(node.verdict, 2, node_seed)
+                node.children = [_Node(node.verdict.rows[parts == g]) for g in (0, 1)]
                 nodes += node.children
+        for node in reversed(nodes):
+            _place_far_row(node, splitter.tester)
+        nodes = nodes[0].descendants()
 
         self.linkage_, self.node_pvalues_, self.node_alphas_ = _to_linkage(
             nodes, splitter.tester.squared
@@ -152,18 +189,17 @@ class UHClust(BaseUClust):
         level = self.alpha * (len(rows) - 1) / (n_rows - 1)
         # With this many draws, one may exceed the statistic of a significant node.
         n_draws = min(max(self.n_resamples, min_resamples(level / 2)), MAX_RESAMPLES)
-        return splitter.judge(rows, 2, level, n_draws, seed)
+        return splitter.judge(rows, self._group_counts, level, n_draws, seed)
 
-    @staticmethod
-    def _split(
-        splitter: Splitter, verdict: Verdict, seed: np.random.SeedSequence
-    ) -> list[_Node]:
-        rows = verdict.rows
-        if verdict.far_row is not None:  # It leaves first; the test was of the others.
-            of_others = Verdict(verdict.result, rows, None, verdict.level)
-            return [_Node(np.array([verdict.far_row])), _Node(rows, of_others)]
-        labels = splitter.partition(verdict, 2, seed)
-        return [_Node(rows[labels == 0]), _Node(rows[labels == 1])]
+    def _tests(self) -> list[tuple[Labels, float, float]]:
+        held = [np.array([label]) for label in self.labels_]
+        for a, b in self.linkage_[:, :2].astype(int):
+            held.append(np.union1d(held[a], held[b]))
+        n_rows = len(self.labels_)
+        return [
+            (held[n_rows + i], self.node_pvalues_[i], self.node_alphas_[i])
+            for i in np.flatnonzero(~np.isnan(self.node_pvalues_))[::-1]
+        ]
 
     def _evidence(self) -> list[str]:
         if self.n_clusters_ == 1:

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._validation import (
     check_choice,
@@ -18,7 +17,7 @@ from skclustsig._input._validation import (
     check_row_limit,
 )
 from skclustsig._stats._montecarlo import MonteCarloResult, monte_carlo_pvalue
-from skclustsig._typing import Labels
+from skclustsig._typing import Labels, MatrixLike, Metric, RandomStateLike
 from skclustsig.ustat._distances import check_input, distance_matrix
 from skclustsig.ustat._statistic import CenteredDistances
 
@@ -49,11 +48,11 @@ class UTestResult(MonteCarloResult):
 
 
 def _prepare(
-    X: Any, labels: ArrayLike, metric: Any
+    X: MatrixLike, labels: ArrayLike, metric: Metric
 ) -> tuple[CenteredDistances, Labels]:
-    X = check_input(X, metric)
-    check_row_limit(X.shape[0], "B_n", "Pass a sample of the rows.")
-    codes = check_labels(labels, X.shape[0])
+    data = check_input(X, metric)
+    check_row_limit(data.shape[0], "B_n", "Pass a sample of the rows.")
+    codes = check_labels(labels, data.shape[0])
     sizes = np.bincount(codes)
     if len(sizes) not in (2, 3):
         raise ValueError(
@@ -65,10 +64,12 @@ def _prepare(
             f"At most one group may be a single point; the sizes are {sizes.tolist()}. "
             "Merge or drop the others."
         )
-    return CenteredDistances(distance_matrix(X, metric)), codes
+    return CenteredDistances(distance_matrix(data, metric)), codes
 
 
-def bn_statistic(X: Any, labels: ArrayLike, *, metric: Any = "sqeuclidean") -> float:
+def bn_statistic(
+    X: MatrixLike, labels: ArrayLike, *, metric: Metric = "sqeuclidean"
+) -> float:
     """Return B_n: how far distances between groups exceed those within.
 
     Its mean is 0 when all rows come from one distribution, and positive otherwise.
@@ -104,10 +105,10 @@ def _permuted(
 
 
 def utest(
-    X: Any,
+    X: MatrixLike,
     labels: ArrayLike,
     *,
-    metric: Any = "sqeuclidean",
+    metric: Metric = "sqeuclidean",
     null: str = "simulated",
     n_resamples: int = 999,
     random_state: RandomStateLike = None,

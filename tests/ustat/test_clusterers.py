@@ -84,6 +84,67 @@ def test_a_far_outlier_does_not_hide_two_groups():
     assert_array_equal(UHClust(0.01, n_init=3, random_state=0).fit_predict(X), y)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "means"),
+    [
+        ((10, 30, 10), (0, 5, 10)),
+        ((5, 30, 5), (0, 1, 2)),
+        ((6, 18, 6, 9), (0, 2, 4, 0)),
+    ],
+)
+def test_uhclust_sees_three_groups_in_a_line(sizes, means):
+    X, y = make_shifted_groups(sizes, means, n_features=300, random_state=0)
+    X[y == 3, ::2] += 20  # With a fourth group, the line is met below the root.
+    model = UHClust(0.02, n_resamples=49, n_init=3, random_state=0).fit(X)
+    assert_array_equal(model.labels_, y)
+    exceeding = np.sum(model.null_distribution_ >= model.statistic_)
+    assert model.pvalue_ == (exceeding + 1) / 50
+
+
+def test_uhclust_keeps_its_level_with_both_searches():
+    samples = np.random.default_rng(0).normal(size=(100, 14, 3)) * [3, 1, 1]
+    options = {"n_resamples": 9, "n_init": 2, "early_stopping": False}
+    pvalues = [
+        UHClust(0.1, random_state=seed, **options).fit(X).pvalue_
+        for seed, X in enumerate(samples)
+    ]
+    # Uniform on 0.1, ..., 1, within 3.5 standard errors.
+    assert np.mean(pvalues) == pytest.approx(0.55, abs=0.1)
+
+
+@pytest.mark.parametrize("shape", [(30, 1), (30, 300)], ids=["rows", "values"])
+def test_heavy_tails_do_not_make_two_groups_three(shape):
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    all_separate = more_than_two = 0
+    for _ in range(12):
+        X = rng.normal(size=(30, 300)) / np.sqrt(rng.chisquare(3, shape) / 3)
+        X += 1.5 * y[:, None]
+        all_separate += UClust3(**FAST).fit(X).results_["significant"][1:].all()
+        model = UHClust(**FAST).fit(X)
+        more_than_two += model.n_clusters_ > 2
+        assert model.linkage_[-1, 3] == 30 and hierarchy.is_valid_linkage(
+            model.linkage_
+        )
+    # Each has a chance under 0.05; with far rows judged as Gaussian, 0.3 to 0.9.
+    assert all_separate <= 3 and more_than_two <= 3
+
+
+def test_results_list_the_tests(blobs):
+    X, _ = blobs
+    assert not hasattr(UClust(), "results_")
+    assert pd.DataFrame(UClust(**FAST).fit(X).results_).values.tolist() == [
+        ["0, 1", 24, 0.05, 0.05, True]
+    ]
+    model = UClust3(**FAST).fit(X)
+    assert model.results_["clusters"].tolist() == ["0, 1, 2", "0, 1", "0, 2", "1, 2"]
+    assert model.results_["pvalue"][-1] == model.pair_pvalues_[1, 2]
+    tree = UHClust(**FAST).fit(X)
+    results = tree.results_
+    assert_allclose(results["alpha"], 0.05 * (results["n_samples"] - 1) / 23)
+    assert results["significant"].tolist() == ["," in c for c in results["clusters"]]
+    assert results["pvalue"][0] == tree.pvalue_
+
+
 def test_uhclust_tree():
     X, y = make_blobs(48, 300, centers=6, cluster_std=6, random_state=0)
     model = UHClust(0.02, n_resamples=49, n_init=3, random_state=0).fit(X)
@@ -225,6 +286,9 @@ def test_summary_caveats(blobs):
     X, _ = blobs
     assert "flat, skewed or discrete" in flat(UClust(**FAST).fit(X))
     assert "needs independent features" in flat(UClust(null="asymptotic").fit(X))
+    assert "log1p" not in flat(UClust(**FAST).fit(X))
+    noise = np.random.default_rng(0).lognormal(size=X.shape)
+    assert "log1p" in flat(UClust(**FAST).fit(noise + 9 * (np.arange(24) < 8)[:, None]))
     X[:, 3] *= 1000
     assert "Column 3 is" in flat(UClust(**FAST).fit(X))
 

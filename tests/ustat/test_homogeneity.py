@@ -112,6 +112,22 @@ def test_outlier_pvalue(n_features, shift):
     assert max(smallest(X) for X in samples[:20]) < 0.01
 
 
+@pytest.mark.parametrize("n_features", [2, 200])
+def test_outlier_pvalue_with_heavy_tails(n_features):
+    def rate(samples, **options):
+        pvalues = []
+        for X in samples:
+            D = squareform(pdist(X, "sqeuclidean"))
+            row = D.sum(axis=1).argmax()
+            pvalues.append(outlier_pvalue(D, row, np.delete(range(20), row), **options))
+        return np.mean(np.less_equal(pvalues, 0.05))
+
+    samples = np.random.default_rng(0).standard_t(3, size=(150, 20, n_features))
+    assert rate(samples, any_tails=True) <= 0.1 < 0.2 <= rate(samples)
+    samples[:, 0] += 1e5
+    assert rate(samples[:20], any_tails=True) == 1
+
+
 @pytest.mark.parametrize(
     ("n_rows", "n_groups", "message"),
     [(9, 4, "n_groups"), (4, 3, "at least 5 rows"), (2001, 2, "BootstrapKSelector")],

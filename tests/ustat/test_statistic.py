@@ -142,6 +142,32 @@ def test_partition_is_the_significant_one_with_the_largest_bn(cls, n_groups):
     assert bn_statistic(X, labels) == pytest.approx(best)
 
 
+@pytest.mark.parametrize("n_groups", [2, 3])
+def test_restricted_search_matches_enumeration(n_groups, monkeypatch):
+    monkeypatch.setitem(_search._MAX_ROWS_TO_TRY_ALL, n_groups, 0)
+    families = list(enumerate_by_sizes(9, n_groups))
+    smallest = np.concatenate([[np.bincount(f[0]).min()] * len(f) for f in families])
+    rng, n_restricted = np.random.default_rng(0), 0
+    for seed in range(8):
+        D = random_distances(9, seed)
+        centered = CenteredDistances(D)
+        values = [literal_bn(D, family) for family in families]
+        bn, z = np.concatenate(values), np.concatenate([v / v.std() for v in values])
+        for size in (2, 3):
+            labels = _search.best_partition(
+                centered, n_groups, 50, rng, threshold=0, min_size=size
+            )
+            assert centered.bn(labels) == pytest.approx(bn[smallest >= size].max())
+        if (of_largest := z[bn.argmax()]) < z.max():
+            n_restricted += 1
+            threshold = (of_largest + z.max()) / 2
+            labels = _search.best_significant_partition(
+                centered, n_groups, 50, rng, threshold
+            )
+            assert centered.bn(labels) == pytest.approx(bn[z >= threshold].max())
+    assert n_restricted
+
+
 def test_search_finds_a_group_of_two():
     for seed in range(10):
         X, y = make_shifted_groups((2, 25, 23), (0, 0.6, 1.2), random_state=seed)
