@@ -38,6 +38,7 @@ _ID_NAMES = {"index", "idx", "row", "rowname", "rownames", "rowid", "unnamed", "
 _CODE_WORDS = _ID_WORDS | {"code", "key", "sku", "phone", "batch", "site", "plate"}
 _CODE_WORDS |= {"subject", "group", "cluster", "label", "region", "type", "category"}
 _SERIAL_WORDS = {"no", "nr", "num", "number", "timestamp", "date"}
+_DATE_WORDS = {"date", "day", "time", "datetime", "timestamp", "ts", "at", "created"}
 _CALENDAR = {"year": 99, "yr": 99, "quarter": 4, "month": 12, "week": 53, "day": 366}
 _CALENDAR |= {"weekday": 7, "dow": 7, "hour": 24, "minute": 59}
 
@@ -183,7 +184,8 @@ def _sort_numbers(
     # Beyond the largest integer type, floats are whole for want of digits.
     is_whole = ((distinct == np.round(distinct)) & (np.abs(distinct) < 2.0**64)).all()
     words = name_words(column.name)
-    if holds_times(column) or (is_whole and _are_packed_dates(distinct)):
+    is_date = holds_times(column) or _are_date_serials(words, distinct)
+    if is_date or (is_whole and _are_packed_dates(distinct)):
         is_batch = repeats and n_distinct <= _FEW_LEVELS
         return "context" if is_batch else "unusable", "a date or time"
     if is_whole and _is_calendar(words, distinct):
@@ -216,6 +218,15 @@ def _are_packed_dates(distinct: Floats) -> bool:
         return False
     month, day = distinct // 100 % 100, distinct % 100
     return bool(((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
+
+
+def _are_date_serials(words: list[str], distinct: Floats) -> bool:
+    """Tell whether the name says date, and the numbers are a spreadsheet's or Unix's."""
+    low, high = distinct[[0, -1]]
+    # The years 1968 to 2064, in days; 1995 to 2039, in seconds and in milliseconds.
+    ranges = (25_000, 60_000), (8e8, 2.2e9), (8e11, 2.2e12)
+    in_range = any(first <= low and high <= last for first, last in ranges)
+    return in_range and not _DATE_WORDS.isdisjoint(words)
 
 
 def _is_calendar(words: list[str], distinct: Floats) -> bool:

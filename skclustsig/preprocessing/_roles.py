@@ -19,7 +19,7 @@ from skclustsig.preprocessing._recognize import (
     recognize,
 )
 
-Columns: TypeAlias = Mapping[Hashable, str] | Iterable[Hashable] | None
+ColumnChoices: TypeAlias = Mapping[Hashable, str] | Iterable[Hashable] | None
 
 _CHOICES = ("use", "describe", "ignore", "category", *AS_NUMBERS)
 # This many numeric columns are worth clustering, however many categories there are.
@@ -56,7 +56,7 @@ class ColumnDecision:
     steps: tuple[str, ...] = ()
 
 
-def check_columns(columns: Columns, names: list[Hashable]) -> dict[Hashable, str]:
+def check_columns(columns: ColumnChoices, names: list[Hashable]) -> dict[Hashable, str]:
     """Return the user's choice for each column that has one."""
     if columns is None:
         return {}

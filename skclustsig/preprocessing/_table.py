@@ -25,8 +25,8 @@ from skclustsig.preprocessing._encoders import (
 from skclustsig.preprocessing._impute import DonorImputer
 from skclustsig.preprocessing._read import Table, check_table, read_column
 from skclustsig.preprocessing._roles import (
+    ColumnChoices,
     ColumnDecision,
-    Columns,
     assign_roles,
     check_columns,
     describe_decisions,
@@ -118,7 +118,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        columns: Columns = None,
+        columns: ColumnChoices = None,
         *,
         scale: bool | str = "auto",
         impute: bool = True,

@@ -74,6 +74,8 @@ def _split(text: str) -> tuple[str, str]:
     text = text.strip().removeprefix("'")  # A spreadsheet's mark for "keep as text".
     if text[:1] == "(" and text[-1:] == ")":  # An accountant's minus.
         text = "-" + text[1:-1]
+    elif text[-1:] == "-":  # And an accounting system's.
+        text = "-" + text[:-1]
     if not (match := _AMOUNT.fullmatch(text)):
         return "", ""
     sign, before, late_sign, digits, after = match.groups("")
