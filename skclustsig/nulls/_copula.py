@@ -1,12 +1,12 @@
-"""A null model for tables of mixed types: a Gaussian copula with unimodal margins."""
+"""A null model for tables of mixed types: a copula with unimodal margins."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,6 +14,7 @@ from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._validation import check_choice, rollback_on_error
 from skclustsig._typing import Floats, Indices
 from skclustsig.metrics._columns import Column, declared_types, per_column, read_columns
+from skclustsig.nulls._joint_tails import copula_degrees
 from skclustsig.nulls._margins import Margin, find_point_masses, fit_margin
 from skclustsig.nulls._polychoric import (
     mean_correlation_order,
@@ -103,20 +104,25 @@ class _Copula:
     rows: Indices
     correlation: Floats
     margins: list[Margin | Indices]
+    degrees: float = np.inf
 
     def uniforms(self, rng: np.random.Generator) -> Floats:
         noise = rng.standard_normal((len(self.correlation), len(self.rows)))
-        return ndtr(np.linalg.cholesky(self.correlation) @ noise)
+        latent = np.linalg.cholesky(self.correlation) @ noise
+        if np.isinf(self.degrees):
+            return ndtr(latent)
+        scales = np.sqrt(self.degrees / rng.chisquare(self.degrees, len(self.rows)))
+        return stdtr(self.degrees, latent * scales)
 
 
 class CopulaNull(BaseEstimator):
-    """One cluster of mixed types: a Gaussian copula with margins that have one mode.
+    """One cluster of mixed types: a copula with margins that have one mode.
 
-    Every column is a rising function of a latent Gaussian. The model keeps the
+    Every column is a rising function of a latent variable. The model keeps the
     correlations between columns, the frequencies of categories, the skew of continuous
     columns, values that very many rows share (such as zero savings) and the patterns
     of missing values. It removes further modes and gaps from continuous columns, and
-    all dependence that correlations do not explain.
+    all dependence that correlations and heavy tails do not explain.
 
     Parameters
     ----------
@@ -141,6 +147,10 @@ class CopulaNull(BaseEstimator):
         which their means on all other columns differ the most. "mean_correlation" is
         Hennig and Lin's mean correlation with the ordered columns, in which positive
         and negative correlations cancel.
+    copula : {"t", "gaussian"}, default="t"
+        "t" lets some rows be extreme in all columns at once, as far as the continuous
+        columns show it; where they do not, it is the same as "gaussian", which is
+        Hennig and Lin's model.
 
     Attributes
     ----------
@@ -148,6 +158,8 @@ class CopulaNull(BaseEstimator):
         The type of each column.
     correlation_ : ndarray of shape (n_features, n_features)
         The polychoric correlations over all rows, made positive definite.
+    degrees_of_freedom_ : float
+        Those of the copula: from 2, for the heaviest joint tails, to inf for none.
     categories_ : dict
         The categories of each column that is not continuous, in their latent order.
     point_masses_ : dict
@@ -172,18 +184,23 @@ class CopulaNull(BaseEstimator):
     True
     """
 
+    # The value for models that were pickled before there was a choice of copula.
+    copula = "gaussian"
+
     def __init__(
         self,
         *,
-        column_types: Any = None,
-        point_masses: Any = "auto",
+        column_types: Mapping[str | int, str] | Sequence[str] | None = None,
+        point_masses: Mapping[str | int, ArrayLike] | str | None = "auto",
         unimodal: str = "flatten",
         nominal_order: str = "principal",
+        copula: str = "t",
     ) -> None:
         self.column_types = column_types
         self.point_masses = point_masses
         self.unimodal = unimodal
         self.nominal_order = nominal_order
+        self.copula = copula
 
     def fit(self, X: Any, labels: ArrayLike | None = None) -> Self:
         """Fit the model to the data.
@@ -202,6 +219,7 @@ class CopulaNull(BaseEstimator):
             The fitted model.
         """
         check_choice("unimodal", self.unimodal, ("flatten", "widen"))
+        check_choice("copula", self.copula, ("t", "gaussian"))
         orders = ("principal", "mean_correlation")
         check_choice("nominal_order", self.nominal_order, orders)
         with rollback_on_error(self):
@@ -280,10 +298,20 @@ class CopulaNull(BaseEstimator):
                 margins.append(fit_margin(values[j][seen], masses[j], self.unimodal))
             else:
                 margins.append(rows[seen][np.argsort(codes[j][seen], kind="stable")])
-        return _Copula(rows, polychoric_matrix(codes), margins)
+        copula = _Copula(rows, polychoric_matrix(codes), margins)
+        smooth = [
+            j
+            for j, margin in enumerate(margins)
+            if isinstance(margin, Margin) and codes[j].max() > 0 and not masses[j].size
+        ]
+        if self.copula == "t":
+            copula.degrees = copula_degrees(
+                np.transpose(values)[:, smooth], copula.correlation[smooth][:, smooth]
+            )
+        return copula
 
     def _describe(self, whole: _Copula, masses: list[Floats]) -> None:
-        self.correlation_ = whole.correlation
+        self.correlation_, self.degrees_of_freedom_ = whole.correlation, whole.degrees
         self.column_types_, self.categories_, self.point_masses_ = {}, {}, {}
         for j, column in enumerate(self._columns):
             self.column_types_[column.name] = self._kinds[j]

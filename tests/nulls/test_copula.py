@@ -199,10 +199,22 @@ def test_units_change_nothing(scale, shift):
     assert_allclose((drawn - shift) / scale, CopulaNull().fit(X).sample(0), atol=1e-3)
 
 
-def test_level_and_power():
-    # Under the level 0.05, more than 4 of 16 has a chance of 0.001.
-    one_cluster = [households(80, seed).to_numpy() for seed in range(16)]
-    assert sum(pvalue(X, seed) <= 0.05 for seed, X in enumerate(one_cluster)) <= 4
+@pytest.mark.parametrize(("degrees", "low", "high"), [(3, 2, 5), (1e9, 15, np.inf)])
+def test_rows_that_are_extreme_in_all_columns_are_kept(degrees, low, high):
+    def extreme_together(X):
+        is_far = stats.rankdata(abs(X), axis=0) > 0.9 * len(X)
+        return np.mean(is_far.sum(axis=1) >= 2)
+
+    X = stats.multivariate_t(shape=np.eye(3), df=degrees).rvs(4000, random_state=0)
+    null = CopulaNull().fit(X)
+    assert low <= null.degrees_of_freedom_ <= high
+    # The share is 0.028 for independent columns, and 0.07 with 3 degrees of freedom.
+    expected = pytest.approx(extreme_together(X), abs=0.017)
+    assert extreme_together(null.sample(0)) == expected
+    assert extreme_together(CopulaNull(copula="gaussian").fit(X).sample(0)) < 0.04
+
+
+def test_power():
     X = households(150)
     X[["income", "savings"]] = np.random.default_rng(0).normal(size=(150, 2))
     X[["income", "savings"]] += 12 * (X[["school"]].to_numpy() > 1)

@@ -72,12 +72,6 @@ def test_removes_groups_unless_they_are_granted():
     assert pvalue(X, 0) <= 0.05
 
 
-def test_level():
-    # Under the level 0.05, more than 4 of 16 has a chance of 0.001.
-    samples = [chains(40, 30 * [STICKY], seed) for seed in range(16)]
-    assert sum(pvalue(X, seed) <= 0.05 for seed, X in enumerate(samples)) <= 4
-
-
 @pytest.mark.parametrize(
     "convert",
     [

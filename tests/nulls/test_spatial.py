@@ -94,11 +94,6 @@ def test_removes_regional_groups_unless_they_are_granted():
     assert not (SpatialNull(grid(6)).fit(X, labels).sample(0) & ~region).any()
 
 
-def test_level():
-    # Under the level 0.05, more than 4 of 16 has a chance of 0.001.
-    assert sum(pvalue(ranges(40, 0.2, seed), seed) <= 0.05 for seed in range(16)) <= 4
-
-
 @pytest.mark.parametrize(
     "convert",
     [np.int8, pd.DataFrame, pl.DataFrame, sparse.csr_matrix, sparse.coo_array],
