@@ -52,11 +52,12 @@ class OnComponents:
             codes = np.unique(labels, return_inverse=True)[1]
         columns = vars(self).pop("columns")  # The workers have no use for them.
         members = [codes == c for c in range(codes.max() + 1)]
-        nulls = [clone(self.null).fit(columns[rows]) for rows in members]
+        # One cluster at a time, since a stack of wide ones would be mostly padding.
+        nulls = [(r, clone(self.null).fit(columns[r])) for r in members if r.sum() > 1]
         loadings = columns.T @ np.linalg.pinv(X - X.mean(axis=0)).T
-        rng, drawn, copies = np.random.default_rng(0), np.empty_like(columns), []
+        rng, drawn, copies = np.random.default_rng(0), columns.copy(), []
         for _ in range(_N_COPIES):
-            for rows, null in zip(members, nulls, strict=True):
+            for rows, null in nulls:
                 drawn[rows] = null.sample(rng)
             copies.append(_own_components(drawn, loadings))
 
