@@ -1,24 +1,32 @@
 """Sugar and James's Table 1, ours beside theirs.
 
-The Calinski-Harabasz and silhouette rows do not involve the jump method, so they check
-that the designs are the paper's.
+The rows of the five other rules do not involve the jump method, so they also check that
+the designs are the paper's.
 """
 
 import argparse
+import warnings
 
 import numpy as np
 from _common import print_table
 from sklearn.cluster import KMeans
-from sklearn.metrics import silhouette_score
 
-from skclustsig import JumpKSelector
-from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig import CalibratedValiditySelector, JumpKSelector
+from skclustsig._adapter._clusterer import Clusterer
 from skclustsig.datasets import make_sugar_james
+from skclustsig.metrics._validity import ValidityIndex, usual_choice
 
 # Design, Y, and how often of 100 the paper got the true k.
 JUMP = [(1, 1, 92), (2, 4, 100), (3, 0.7, 100), (4, 0.7, 100), (5, 0.7, 99), (5, 1, 87)]
-# The same for the Calinski-Harabasz index and the silhouette.
-PEERS = {1: (98, 24), 2: (0, 0), 3: (26, 100), 4: (83, 65), 5: (22, 60)}
+# The same for these indexes and the gap statistic.
+INDEXES = ("calinski_harabasz", "krzanowski_lai", "hartigan", "silhouette")
+PEERS = {
+    1: (98, 34, 0, 24, 23),
+    2: (0, 98, 100, 0, 100),
+    3: (26, 87, 0, 100, 91),
+    4: (83, 76, 0, 65, 78),
+    5: (22, 71, 0, 60, 6),
+}
 
 
 def percent(is_right: list[bool]) -> str:
@@ -49,20 +57,25 @@ def jump_rate(samples: list[tuple], **settings: object) -> str:
     )
 
 
-def peer_rates(samples: list[tuple]) -> list[str]:
-    ks, right = np.arange(2, 11), []
-    for seed, (X, k) in enumerate(samples):
-        path = kmeans_path(X, range(1, 11), seed=seed, n_init=20)
-        total, within = path.inertia[0], path.inertia[1:]
-        ratios = (total - within) / (ks - 1) / (within / (len(X) - ks))
-        widths = [silhouette_score(X, labels) for labels in path.labels[1:]]
-        right.append([ks[np.argmax(index)] == k for index in (ratios, widths)])
-    return [percent(column) for column in np.transpose(right)]
+def peer_choices(X: np.ndarray, seed: int) -> list[int]:
+    """Return the k of each of the five other rules, as their authors give them."""
+    clusterer, rng = Clusterer(KMeans(n_init=20)), np.random.default_rng(seed)
+    path, choices = clusterer.fit_path(X, range(1, 11), rng), []
+    for name in INDEXES:
+        # The paper's Krzanowski-Lai row never has 10, which would take an 11th cluster.
+        ks = np.arange(2, 10 if name == "krzanowski_lai" else 11)
+        scores = ValidityIndex(name, {}, clusterer, ks, "euclidean").of_path(path)
+        choices.append(usual_choice(name, ks, scores))
+    gap = CalibratedValiditySelector(
+        index="gap", null="uniform", n_resamples=19, random_state=seed
+    )
+    return [*choices, gap.fit(X).gap_k_]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
+    warnings.filterwarnings("ignore", "The chosen k")
     n_runs = parser.parse_args().runs
     samples = {str(design): draw(design, n_runs) for design in PEERS}
     samples["1, on a line"] = draw(1, n_runs, on_diagonal=True)
@@ -79,9 +92,11 @@ def main() -> None:
 
     rows = []
     for name, data in samples.items():
-        theirs, ours = PEERS[int(name[0])], peer_rates(data[:100])
-        rows.append([name, theirs[0], ours[0], theirs[1], ours[1]])
-    print_table(["Design", "CH, paper", "CH, ours", "Silhouette, paper", "Ours"], rows)
+        right = [np.equal(peer_choices(X, i), k) for i, (X, k) in enumerate(data[:100])]
+        pairs = zip(PEERS[int(name[0])], 100 * np.mean(right, axis=0), strict=True)
+        rows.append([name, *(f"{theirs} / {ours:.0f}" for theirs, ours in pairs)])
+    print("Each cell: the paper's / ours\n")
+    print_table(["Design", *INDEXES, "gap"], rows)
 
 
 if __name__ == "__main__":

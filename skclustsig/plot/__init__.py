@@ -5,6 +5,7 @@ from skclustsig.plot._consensus import ConsensusDisplay
 from skclustsig.plot._dendrogram import DendrogramDisplay
 from skclustsig.plot._instability import InstabilityDisplay
 from skclustsig.plot._jump import JumpDisplay
+from skclustsig.plot._null_check import NullCheckDisplay
 from skclustsig.plot._quantitation import QuantitationMapDisplay
 from skclustsig.plot._validity import ValidityDisplay
 
@@ -14,6 +15,7 @@ __all__ = [
     "DendrogramDisplay",
     "InstabilityDisplay",
     "JumpDisplay",
+    "NullCheckDisplay",
     "QuantitationMapDisplay",
     "ValidityDisplay",
 ]

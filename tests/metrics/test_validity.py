@@ -6,7 +6,7 @@ from sklearn.metrics import calinski_harabasz_score
 from sklearn.mixture import GaussianMixture
 
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig.metrics._validity import ValidityIndex
+from skclustsig.metrics._validity import ValidityIndex, usual_choice
 
 K_VALUES = np.arange(1, 5)
 
@@ -51,3 +51,41 @@ def test_clusters_without_spread_score_best_and_finite(index):
     found = scores(index, None, np.repeat(np.eye(4), 5, axis=0))
     assert np.isfinite(found).all()
     assert found.argmax() == 3
+
+
+def test_krzanowski_lai_and_hartigan_follow_their_formulas(iris):
+    ward, n, p = AgglomerativeClustering(), *iris.shape
+    W = {}
+    for k in range(1, 8):
+        labels = ward.set_params(n_clusters=k).fit_predict(iris)
+        W[k] = sum(
+            iris[labels == c].var(axis=0).sum() * sum(labels == c) for c in range(k)
+        )
+
+    def diff(k):
+        return (k - 1) ** (2 / p) * W[k - 1] - k ** (2 / p) * W[k]
+
+    ks = np.array([2, 3, 6])  # With gaps, which the neighbours must fill.
+    assert_allclose(
+        np.exp(scores("krzanowski_lai", ward, iris, ks)),
+        [abs(diff(k) / diff(k + 1)) for k in ks],
+    )
+    assert_allclose(
+        scores("hartigan", ward, iris, ks),
+        [(n - k - 1) * (W[k] / W[k + 1] - 1) for k in ks - 1],
+    )
+
+
+@pytest.mark.parametrize(
+    ("index", "values", "k"),
+    [
+        ("hartigan", [90, 40, 9, 12], 3),
+        ("hartigan", [5, 40, 9, 12], 1),
+        ("hartigan", [90, 40, 20, 12], 5),
+        ("prediction_strength", [0.9, 0.5, 0.85, 0.3], 4),
+        ("prediction_strength", [0.7, 0.5, 0.6, 0.3], 1),
+        ("krzanowski_lai", [0.1, 2, np.nan, 1], 3),
+    ],
+)
+def test_usual_choice(index, values, k):
+    assert usual_choice(index, np.arange(2, 6), np.array(values)) == k

@@ -21,6 +21,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skclustsig import CalibratedValiditySelector
 from skclustsig.cluster import KMedoids, NoisyGaussianMixture
+from skclustsig.datasets import make_sugar_james
 from skclustsig.metrics import gower_distances
 from skclustsig.nulls import CopulaNull, UniformNull
 
@@ -134,6 +135,7 @@ def test_early_stopping_saves_draws_and_changes_no_significant_result(blobs):
         ("silhouette", None),
         ("calinski_harabasz", None),
         ("gap", None),
+        ("hartigan", None),
         ("prediction_strength", None),
         ("bic", GaussianMixture()),
         ("adjusted_bic", NoisyGaussianMixture(covariance_type="tied")),
@@ -144,6 +146,18 @@ def test_each_index_finds_planted_clusters(blobs, index, estimator):
     assert selector.n_clusters_ == 3
     assert (selector.k_values_[0] == 1) == (index in ("bic", "gap"))
     assert np.isfinite(pd.DataFrame(selector.results_)).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:The chosen k")
+@pytest.mark.parametrize("index", ["krzanowski_lai", "hartigan"])
+def test_the_usual_rules_find_five_clusters_in_ten_dimensions(index):
+    # Sugar and James have 98 and 100 of 100 on this design.
+    fits = [
+        quick(index=index, k_values=8).fit(make_sugar_james(2, random_state=seed)[0])
+        for seed in range(7)
+    ]
+    assert sum(fit.uncalibrated_k_ == 5 for fit in fits) >= 5
+    assert ("erratic" in fits[0].summary()) == (index == "krzanowski_lai")
 
 
 @pytest.mark.parametrize("aggregate", ["rank", "mean", "bonferroni", "gaussian"])

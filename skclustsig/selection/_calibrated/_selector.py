@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._engine._random import RandomStateLike
@@ -18,10 +19,13 @@ from skclustsig._input._validation import (
 )
 from skclustsig._typing import Floats
 from skclustsig.metrics._validity import (
+    Index,
     ValidityIndex,
     check_index,
+    compares_neighbours,
     index_title,
     is_defined_for_one_cluster,
+    usual_choice,
 )
 from skclustsig.nulls._named import resolve_nulls
 from skclustsig.selection._base import BaseKSelector
@@ -68,8 +72,9 @@ class CalibratedValiditySelector(BaseKSelector):
         The parameter that sets k; "auto" finds ``n_clusters`` or ``n_components``.
     index : str or callable, default="silhouette"
         "silhouette", "prediction_strength", "bic", "adjusted_bic",
-        "calinski_harabasz", "gap", or a function ``index(X, labels)`` that is larger
-        for a better clustering. It sees X as the final clusterer does.
+        "calinski_harabasz", "krzanowski_lai", "hartigan", "gap", or a function
+        ``index(X, labels)`` that is larger for a better clustering. It sees X as the
+        final clusterer does.
     index_params : dict, default=None
         Keyword arguments of a callable index; or ``n_splits`` (10 unless given) and
         ``rule``, as in :func:`~skclustsig.metrics.prediction_strength`; or, for the
@@ -117,6 +122,9 @@ class CalibratedValiditySelector(BaseKSelector):
         ``best_k_``, or 1 if ``pvalue_`` is above ``alpha``.
     best_k_ : int
         The k above 1 with the largest calibrated score.
+    uncalibrated_k_ : int
+        The index's usual choice, with no test: where it is largest, but for the
+        thresholds of "hartigan" and "prediction_strength", and ``gap_k_`` for "gap".
     labels_ : ndarray of shape (n_samples,)
         The cluster of each row.
     best_estimator_ : estimator
@@ -184,7 +192,7 @@ class CalibratedValiditySelector(BaseKSelector):
         *,
         k_values: Any = 10,
         k_param: str = "auto",
-        index: Any = "silhouette",
+        index: Index = "silhouette",
         index_params: dict[str, Any] | None = None,
         null: Any = "auto",
         metric: Any = None,
@@ -262,7 +270,17 @@ class CalibratedValiditySelector(BaseKSelector):
         return clusterer.metric if clusterer.metric == "precomputed" else self.metric
 
     def _max_k(self, n_rows: int) -> int:
-        return n_rows // 2 if self.index == "prediction_strength" else n_rows - 1
+        if self.index == "prediction_strength":
+            return n_rows // 2
+        return n_rows - 1 - (self.index == "krzanowski_lai")
+
+    @property
+    def uncalibrated_k_(self) -> int:
+        """The index's usual choice of k, with no test."""
+        check_is_fitted(self)
+        if self.index == "gap":
+            return self.gap_k_
+        return usual_choice(self.index, self.k_values_, self.scores_)
 
     def _fit_study(self, study: Study, resampler: Resampler) -> None:
         self._to_distances = None
@@ -284,8 +302,7 @@ class CalibratedValiditySelector(BaseKSelector):
             del self.gap_k_
         if study.k_values[-1] == 1:
             return self._record_no_test()
-        if is_auto(self.null) and isinstance(self.index, str) and self.metric is None:
-            study = study.leading_components()
+        study = self._tested(study)
         self._n_components = study.n_components
         nulls = choose_nulls(self.null, study)
 
@@ -311,6 +328,14 @@ class CalibratedValiditySelector(BaseKSelector):
 
         self._record(test, by_null, study.k_values)
         return self.best_k_ if self.pvalue_ <= self.alpha else 1
+
+    def _tested(self, study: Study) -> Study:
+        """Return the study to which the nulls are fitted."""
+        # The rules that compare neighbouring k have the number of features built in.
+        is_free = isinstance(self.index, str) and not compares_neighbours(self.index)
+        if is_auto(self.null) and is_free and self.metric is None:
+            return study.leading_components()
+        return study
 
     def _n_draws(self, n_tests: int) -> int:
         """Return the number of draws from each null."""
@@ -393,11 +418,10 @@ class CalibratedValiditySelector(BaseKSelector):
             f"{self.results_['null_mean'][at]:.4g} without clusters (calibrated score "
             f"{self.calibrated_scores_[at]:.1f}).",
         ]
-        raw_best = self.k_values_[np.nanargmax(self.scores_)]
-        if is_rejected and self.index == "silhouette" and raw_best != self.best_k_:
-            lines.append(f"Without calibration it is largest at k = {raw_best}.")
         if hasattr(self, "gap_k_"):
             lines.append(f"The gap's one-standard-error rule gives k = {self.gap_k_}.")
+        elif is_rejected and (usual := self.uncalibrated_k_) != self.best_k_:
+            lines.append(f"Without calibration its usual rule gives k = {usual}.")
         return lines
 
     def _method_caveats(self) -> list[str]:
@@ -418,6 +442,11 @@ class CalibratedValiditySelector(BaseKSelector):
             caveats.append(
                 "Any structure that the chosen null lacks (skew, outliers, dependence) "
                 "can look like clusters."
+            )
+        if self.index == "krzanowski_lai":
+            caveats.append(
+                "This index is erratic: it divides by a gain that can be near 0 by "
+                "chance, at any k. Confirm with index='calinski_harabasz'."
             )
         if self._exact_rows:
             caveats.append(
