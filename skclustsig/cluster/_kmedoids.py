@@ -31,7 +31,7 @@ from skclustsig._input._validation import (
     check_row_limit,
     rollback_on_error,
 )
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, Matrix, MatrixLike, Metric
 from skclustsig.cluster._kmedoids_kernel import is_distance_matrix
 from skclustsig.cluster._kmedoids_search import Measure, Search, Solution
 
@@ -126,7 +126,7 @@ class KMedoids(
         self,
         n_clusters: int = 8,
         *,
-        metric: Any = "euclidean",
+        metric: Metric = "euclidean",
         method: str = "auto",
         n_init: int | str = "auto",
         max_iter: int = 300,
@@ -143,7 +143,7 @@ class KMedoids(
         self.n_draws = n_draws
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: object = None) -> Self:
         """Find the medoids.
 
         Parameters
@@ -159,9 +159,9 @@ class KMedoids(
             The fitted clusterer.
         """
         with rollback_on_error(self):
-            X = self._prepare(X, self.n_clusters)
-            (outcome,) = self._search(X, [self.n_clusters])
-            self._adopt(X, *outcome)
+            data = self._prepare(X, self.n_clusters)
+            (outcome,) = self._search(data, [self.n_clusters])
+            self._adopt(data, *outcome)
         if (n_found := np.unique(self.labels_).size) < self.n_clusters:
             warnings.warn(
                 f"Only {n_found} of the {self.n_clusters} clusters have members, since "
@@ -171,16 +171,16 @@ class KMedoids(
             )
         return self
 
-    def _fit_k_values(self, X: Any, k_values: ArrayLike) -> list[Self]:
+    def _fit_k_values(self, X: MatrixLike, k_values: ArrayLike) -> list[Self]:
         """Return what ``fit`` would for each rising k, from one set of distances."""
         sizes = np.asarray(k_values).tolist()
         template = clone(self)
-        X = template._prepare(X, max(sizes))
+        data = template._prepare(X, max(sizes))
         models = []
-        for solution, to_medoids in template._search(X, sizes):
+        for solution, to_medoids in template._search(data, sizes):
             model = copy.copy(template)
             model.n_clusters = len(solution.medoids)
-            model._adopt(X, solution, to_medoids)
+            model._adopt(data, solution, to_medoids)
             models.append(model)
         return models
 
@@ -226,7 +226,7 @@ class KMedoids(
             return X.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.asarray(X, dtype=np.float64)
 
-    def _prepare(self, X: Any, k: int) -> Any:
+    def _prepare(self, X: MatrixLike, k: int) -> Any:
         """Check the parameters and the data, and settle the method and the scales."""
         self._check_parameters(k)
         X = self._check_rows(X, reset=True)
@@ -246,7 +246,7 @@ class KMedoids(
         return X
 
     def _search(
-        self, X: Any, k_values: Sequence[int]
+        self, X: Matrix, k_values: Sequence[int]
     ) -> Iterator[tuple[Solution, NDArray[np.floating]]]:
         """Yield the solution for each k, and the distances from X to its medoids."""
         search = Search(self.n_init, self.max_iter, seed_sequence(self.random_state))
@@ -277,7 +277,7 @@ class KMedoids(
             yield found, D[:, found.medoids] if reuse else to_rows(found.medoids)
 
     def _adopt(
-        self, X: Any, solution: Solution, to_medoids: NDArray[np.floating]
+        self, X: Matrix, solution: Solution, to_medoids: NDArray[np.floating]
     ) -> None:
         if not solution.converged:
             warnings.warn(
@@ -295,14 +295,14 @@ class KMedoids(
         self.labels_ = to_medoids.argmin(axis=1)
         self.inertia_ = float(to_medoids.min(axis=1).sum(dtype=np.float64))
 
-    def _to_medoids(self, X: Any) -> Floats:
+    def _to_medoids(self, X: MatrixLike) -> Floats:
         check_is_fitted(self)
         X = self._check_rows(X, reset=False)
         if self._measure is None:
             return X[:, self.medoid_indices_].astype(np.float64)
         return self._measure.to_medoids(X, self.cluster_centers_)
 
-    def predict(self, X: Any) -> Indices:
+    def predict(self, X: MatrixLike) -> Indices:
         """Assign rows to their nearest medoids.
 
         Parameters
@@ -317,7 +317,7 @@ class KMedoids(
         """
         return self._to_medoids(X).argmin(axis=1)
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: MatrixLike) -> Floats:
         """Return the distances from rows to the medoids.
 
         Parameters
@@ -332,7 +332,7 @@ class KMedoids(
         """
         return self._to_medoids(X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: object = None) -> float:
         """Return minus the sum of the distances from rows to their nearest medoids.
 
         Parameters

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from sklearn.utils import gen_batches
 from skclustsig._adapter._assign import distance_function
 from skclustsig._engine._random import child_seed
 from skclustsig._input._frames import take_rows
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, Matrix, Metric
 from skclustsig.cluster._kmedoids_kernel import build, euclidean_rows, swap
 
 # Distances are computed this many at a time, which bounds the temporary arrays.
@@ -40,27 +40,27 @@ class Solution(NamedTuple):
 class Measure:
     """A metric other than "precomputed", with its scales fixed by one table."""
 
-    def __init__(self, metric: Any, reference: Any) -> None:
+    def __init__(self, metric: Metric, reference: Matrix) -> None:
         self._function = distance_function(metric, reference)
         self._is_euclidean = metric == "euclidean"
 
-    def all_pairs(self, X: Any) -> NDArray[np.floating]:
+    def all_pairs(self, X: Matrix) -> NDArray[np.floating]:
         """Return the square matrix of distances between the rows of X, in any unit."""
         is_long = X.shape[0] > _DOUBLE_PRECISION_ROWS and X.shape[1] <= _KERNEL_FEATURES
         if self._is_euclidean and is_long and not sparse.issparse(X):
-            return _relative_euclidean(X)
+            return _relative_euclidean(np.asarray(X))
         D = self._between(X, X, self._function)
         np.fill_diagonal(D, 0)
         return D
 
-    def to_medoids(self, X: Any, medoids: Any) -> Floats:
+    def to_medoids(self, X: Matrix, medoids: Matrix) -> Floats:
         """Return the distances from the rows of X to a few others."""
         # The matrix product that is faster on wide data would break ties by rounding.
         exact = self._is_euclidean and not any(map(sparse.issparse, (X, medoids)))
         return self._between(X, medoids, cdist if exact else self._function)
 
     @staticmethod
-    def _between(X: Any, Y: Any, function: Callable[..., Any]) -> Floats:
+    def _between(X: Matrix, Y: Matrix, function: Callable[..., Floats]) -> Floats:
         D = np.empty((X.shape[0], Y.shape[0]))
         for rows in gen_batches(len(D), max(_BLOCK_CELLS // D.shape[1], 256)):
             part = np.arange(rows.start, rows.stop)
@@ -94,7 +94,7 @@ def _relative_euclidean(X: Floats) -> NDArray[np.float32]:
 class Search:
     """The settings of a search. What it finds for one k does not depend on the rest."""
 
-    n_init: Any
+    n_init: int | str
     max_iter: int
     seed: np.random.SeedSequence
 
@@ -103,7 +103,7 @@ class Search:
         n_rows = len(D)
         # Starts are cheap on few rows, where local optima also differ the most.
         automatic = min(max(3_000 // n_rows, 2), 10)
-        n_init = automatic if self.n_init == "auto" else self.n_init
+        n_init = automatic if self.n_init == "auto" else int(self.n_init)
         greedy = build(D, max(k_values))  # Its first k are BUILD's choice for k.
         solutions = []
         for k in k_values:
@@ -123,7 +123,7 @@ class Search:
         k_values: Sequence[int],
         pairs_of: Callable[[Indices], NDArray[np.floating]],
         to_rows: Callable[[Indices], NDArray[np.floating]],
-        sample_size: Any,
+        sample_size: int | str,
         n_draws: int,
     ) -> list[Solution]:
         """Return, for each k, the medoids of the sample that serve all rows best.
@@ -134,7 +134,7 @@ class Search:
 
         def size_for(k: int) -> int:
             automatic = max(1_000, 40 + 2 * k)
-            return min(automatic if sample_size == "auto" else sample_size, n_rows)
+            return min(automatic if sample_size == "auto" else int(sample_size), n_rows)
 
         best: dict[int, Solution] = {}
         for size, group in groupby(k_values, size_for):

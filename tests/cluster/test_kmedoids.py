@@ -241,3 +241,8 @@ def test_bad_input(parameters, X, message):
     with pytest.raises(ValueError, match=message):
         model.fit(X)
     assert not hasattr(model, "n_features_in_")
+
+
+def test_max_iter_may_be_as_large_as_python_allows(ruspini):
+    model = KMedoids(4, max_iter=2**63 - 1, random_state=0).fit(ruspini)
+    assert model.medoid_indices_.tolist() == [9, 31, 51, 69]
