@@ -221,7 +221,7 @@ def _are_packed_dates(distinct: Floats) -> bool:
 
 
 def _are_date_serials(words: list[str], distinct: Floats) -> bool:
-    """Tell whether the name says date, and the numbers are a spreadsheet's or Unix's."""
+    """Tell whether the name says date and the numbers are Excel's or Unix's."""
     low, high = distinct[[0, -1]]
     # The years 1968 to 2064, in days; 1995 to 2039, in seconds and in milliseconds.
     ranges = (25_000, 60_000), (8e8, 2.2e9), (8e11, 2.2e12)

@@ -53,7 +53,7 @@ def test_scikit_learns_checks(estimator, check):
         ("c", DAYS.strftime("%b %d, %Y"), "ignore", "a date"),
         ("c", DAYS.strftime("%Y%m%d").astype(int), "ignore", "a date"),
         ("c", [dt.time(i % 24, i % 60) for i in range(N)], "ignore", "a date"),
-        ("order_date", 45_000 + DAYS.dayofyear, "ignore", "a date"),
+        ("order_date", 45_000 + DAYS.day_of_year, "ignore", "a date"),
         ("created_at", 1.7e9 + RNG.uniform(0, 1e7, N), "ignore", "a date"),
         ("c", np.full(N, 3.3), "ignore", "constant"),
         ("c", BASE["a"] + (1 - BASE["a"]), "ignore", "constant"),
