@@ -136,7 +136,8 @@ def wide_table(designs, models, n_samples):
 
 
 def shape_table(sizes, models, n_samples):
-    rows = [[name] for name in SHAPES]
+    # The null is Gaussian, so the first ten shapes are enough to show its limits.
+    rows = [[name] for name in list(SHAPES)[:10]]
     for n in sizes:
         for row in rows:
             samples = (draw_shape(row[0], n, seed) for seed in range(n_samples))

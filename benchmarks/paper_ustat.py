@@ -1,4 +1,4 @@
-"""Tables 1, 2 and S1-S3 of Bello, Valk and Cybis, beside the published figures."""
+"""The simulations of Bello, Valk and Cybis, beside the published figures."""
 
 import argparse
 
@@ -6,15 +6,17 @@ import numpy as np
 from _common import mean_and_error, print_table
 from sklearn.metrics import adjusted_rand_score
 
+from skclustsig import UClust3, UHClust
 from skclustsig.datasets import make_shifted_groups
-from skclustsig.ustat import homogeneity_test
+from skclustsig.ustat import homogeneity_test, utest
 from skclustsig.ustat._distances import distance_matrix
 from skclustsig.ustat._search import best_partition
 from skclustsig.ustat._statistic import CenteredDistances
 
 FEATURES = (1000, 2000)
 
-# (n, n1, n2, m2): the figures for 1,000 and 2,000 features; the third mean is 2 m2.
+# (n, n1, n2, step): the figures for 1,000 and 2,000 features. The means of the groups
+# are (step, 2 step, 0): the tables are met in that order, not in that of the text.
 # None is a figure that is not legible in our copy of the paper.
 TABLE_1 = {
     (10, 1, 2, 0.25): (0.27, 0.36),
@@ -93,11 +95,25 @@ TABLES = [
 ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=100, help="samples in a cell")
-    n_samples = parser.parse_args().samples
-    rng = np.random.default_rng(0)
+def figures(n_samples, rng):
+    """Points on the curves of Figures 3, 4, S1 and S2, with 1,000 features."""
+    rows = []
+    for sizes in [(1, 6, 13), (6, 6, 8), (1, 16, 33), (16, 16, 18)]:
+        for step in (0, 0.1, 0.3, 0.5):
+            found = []
+            for _ in range(n_samples):
+                X, y = make_shifted_groups(sizes, (step, 2 * step, 0), random_state=rng)
+                found.append([utest(X, y, null="asymptotic").pvalue <= 0.05])
+                for cls in (UClust3, UHClust):
+                    labels = cls(null="asymptotic", random_state=rng).fit_predict(X)
+                    found[-1].append(np.array_equal(labels, y))
+            shares = [f"{share:.2f}" for share in np.mean(found, axis=0)]
+            rows.append([", ".join(map(str, sizes)), step, *shares])
+    header = ["utest rejects", "UClust3 is exact", "UHClust is exact"]
+    print_table(["Sizes", "Step", *header], rows)
+
+
+def tables(n_samples, rng):
     for title, table, measure in TABLES:
         rows = []
         for (n, n1, n2, step), published in table.items():
@@ -114,6 +130,14 @@ def main() -> None:
             rows.append(row)
         print(title, end="\n\n")
         print_table(["Sizes", "Step", "L = 1,000", "Paper", "L = 2,000", "Paper"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=100, help="samples in a cell")
+    parser.add_argument("--figures", action="store_true", help="in place of the tables")
+    args = parser.parse_args()
+    (figures if args.figures else tables)(args.samples, np.random.default_rng(0))
 
 
 if __name__ == "__main__":
