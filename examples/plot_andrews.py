@@ -17,7 +17,8 @@ from skclustsig.plot import AndrewsCurvesDisplay
 
 iris = load_iris()
 X, species = iris.data, iris.target_names[iris.target]
-kmeans = KMeans(3, n_init=10, random_state=0).fit(X)
+# One start in each species, so that the colours of the two panels agree.
+kmeans = KMeans(3, init=X[[0, 50, 100]]).fit(X)
 
 _, (left, right) = plt.subplots(
     1, 2, figsize=(10, 4), sharey=True, layout="constrained"

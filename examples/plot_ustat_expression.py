@@ -35,9 +35,10 @@ print(pd.crosstab(model.labels_, tissue[chosen], rownames=["cluster"]))
 # %%
 # All lines, any number of groups
 # -------------------------------
-# Each split must reach the level in brackets, which falls with the size of the node.
-# About half of the lines stay in one cluster: they vary, but not in distinct groups
-# that this sample can show.
+# Read the tree from the top. A black bracket is a significant split: its p-value is
+# within the level beside it, which falls with the number of rows in the node. The
+# coloured branches are the clusters. Their lines vary too, but not in distinct groups
+# that this sample can show. The higher a bracket, the farther apart its two sides.
 tree = UHClust(random_state=0).fit(X)
 print(tree.summary())
 

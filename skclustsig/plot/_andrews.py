@@ -1,21 +1,26 @@
 """Andrews curves: one curve for each row, coloured by its cluster."""
 
-import math
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._adapter._inspect import split_pipeline
+from skclustsig._engine._random import as_generator
 from skclustsig._input._validation import check_data, check_int, check_labels
-from skclustsig._typing import Floats, Indices
-from skclustsig.plot._style import GREY, PALETTE, get_axes, import_pyplot
+from skclustsig._typing import Estimator, Floats, Indices, MatrixLike, RandomStateLike
+from skclustsig.plot._style import (
+    GREY,
+    PALETTE,
+    Axes,
+    get_axes,
+    import_pyplot,
+    legend_on_top,
+)
 
 _LINE_STYLES = ("-", "--", ":", "-.")
 _MAX_LEGEND_ENTRIES = 16
-_LEGEND_COLUMNS = 4
 
 
 def andrews_basis(n_features: int, t: Floats) -> Floats:
@@ -82,7 +87,7 @@ class AndrewsCurvesDisplay:
         self.labels = np.asarray(labels)
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any, **kwargs: Any) -> Self:
+    def from_estimator(cls, estimator: Estimator, X: MatrixLike, **kwargs: Any) -> Self:
         """Draw the clusters of a fitted selector or clusterer.
 
         Parameters
@@ -103,8 +108,7 @@ class AndrewsCurvesDisplay:
         check_is_fitted(estimator)
         if hasattr(estimator, "predict"):
             return cls.from_predictions(X, estimator.predict(X), **kwargs)
-        while isinstance(estimator, Pipeline):
-            estimator = estimator[-1]
+        estimator = split_pipeline(estimator)[1]
         if not hasattr(estimator, "labels_"):
             raise TypeError(
                 f"estimator must be a clusterer, with predict or labels_; got "
@@ -115,13 +119,13 @@ class AndrewsCurvesDisplay:
     @classmethod
     def from_predictions(
         cls,
-        X: Any,
+        X: MatrixLike,
         labels: ArrayLike | None = None,
         *,
         max_curves: int | None = 100,
         random_state: RandomStateLike = 0,
-        ax: Any = None,
-        **kwargs: Any,
+        ax: Axes | None = None,
+        **kwargs: object,
     ) -> Self:
         """Draw the rows of X, coloured by the given labels.
 
@@ -145,18 +149,18 @@ class AndrewsCurvesDisplay:
         display : AndrewsCurvesDisplay
             The display.
         """
-        X = check_data(X, min_rows=1)
-        labels = np.zeros(len(X), dtype=int) if labels is None else np.asarray(labels)
-        codes = check_labels(labels, len(X))
+        data = np.asarray(check_data(X, min_rows=1))
+        labels = np.zeros(len(data), int) if labels is None else np.asarray(labels)
+        codes = check_labels(labels, len(data))
         if max_curves is not None:
             check_int("max_curves", max_curves, 1)
         rows = _choose_rows(codes, max_curves, as_generator(random_state))
         # Eight points to the fastest wave, up to what a screen can show.
-        t = np.linspace(-np.pi, np.pi, int(np.clip(4 * X.shape[1], 200, 2000)) + 1)
-        curves = X[rows] @ andrews_basis(X.shape[1], t)
+        t = np.linspace(-np.pi, np.pi, int(np.clip(4 * data.shape[1], 200, 2000)) + 1)
+        curves = data[rows] @ andrews_basis(data.shape[1], t)
         return cls(t=t, curves=curves, labels=labels[rows]).plot(ax, **kwargs)
 
-    def plot(self, ax: Any = None, **kwargs: Any) -> Self:
+    def plot(self, ax: Axes | None = None, **kwargs: object) -> Self:
         """Draw the curves.
 
         Parameters
@@ -199,12 +203,7 @@ class AndrewsCurvesDisplay:
         ticks = [r"$-\pi$", r"$-\pi/2$", "0", r"$\pi/2$", r"$\pi$"]
         ax.set_xticks(np.linspace(-np.pi, np.pi, 5), ticks)
         if 1 < len(names) <= _MAX_LEGEND_ENTRIES:
-            # The curves fill the axes from side to side, so make room above them.
-            low, high = ax.get_ylim()
-            n_rows = math.ceil(len(names) / _LEGEND_COLUMNS)
-            ax.set_ylim(low, high + 0.1 * n_rows * (high - low))
-            legend = ax.legend(loc="upper center", ncols=_LEGEND_COLUMNS, frameon=False)
-            for handle in legend.legend_handles:
+            for handle in legend_on_top(ax).get_lines():
                 handle.set(alpha=1, linewidth=2)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -1,13 +1,21 @@
 """The evidence of a consensus, on one page."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from skclustsig.plot._style import PALETTE, VERMILION, get_axes
+from skclustsig._typing import Estimator
+from skclustsig.plot._style import (
+    PALETTE,
+    VERMILION,
+    Axes,
+    fitted,
+    get_axes,
+    legend_on_top,
+)
+from skclustsig.selection import ConsensusKSelector
 
 
 class ConsensusDisplay:
@@ -67,36 +75,40 @@ class ConsensusDisplay:
         self.pvalue = pvalue
 
     @classmethod
-    def from_estimator(cls, selector: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls,
+        estimator: Estimator | None = None,
+        *,
+        ax: Axes | None = None,
+        selector: Estimator | None = None,
+    ) -> Self:
         """Draw the evidence of a fitted :class:`~skclustsig.ConsensusKSelector`.
 
         Parameters
         ----------
-        selector : ConsensusKSelector
-            The fitted selector.
+        estimator : ConsensusKSelector
+            Fitted, or the last step of a fitted Pipeline.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        selector : ConsensusKSelector, default=None
+            The old name of ``estimator``.
 
         Returns
         -------
         display : ConsensusDisplay
             The display, drawn.
         """
-        check_is_fitted(selector)
-        if not hasattr(selector, "votes_"):
-            raise TypeError(
-                f"selector must be a ConsensusKSelector; got {type(selector).__name__}."
-            )
+        model = fitted(estimator, ConsensusKSelector, selector)
         return cls(
-            k_values=selector.k_values_,
-            supports={n: selector.results_[f"support_{n}"] for n in selector.votes_},
-            votes=selector.votes_,
-            chosen_k=selector.n_clusters_,
-            plausible_k=selector.plausible_k_.tolist(),
-            pvalue=selector.pvalue_,
+            k_values=model.k_values_,
+            supports={n: model.results_[f"support_{n}"] for n in model.votes_},
+            votes=model.votes_,
+            chosen_k=model.n_clusters_,
+            plausible_k=model.plausible_k_.tolist(),
+            pvalue=model.pvalue_,
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes | None = None) -> Self:
         """Draw the bars.
 
         Parameters
@@ -144,10 +156,9 @@ class ConsensusDisplay:
             xticklabels=k_values,
             xlabel="Number of clusters k",
             ylabel="Support (1: every method's best)",
-            ylim=(0, 1.1),
+            yticks=np.linspace(0, 1, 6),
             title=f"{verdict} (test of one cluster: p = {self.pvalue:.3g})",
         )
         ax.spines[["top", "right"]].set_visible(False)
-        is_on_left = k_values.index(k) < len(k_values) / 2
-        ax.legend(loc="upper right" if is_on_left else "upper left", reverse=True)
+        legend_on_top(ax, top=1.05)
         return self

@@ -1,25 +1,26 @@
 """The tree of a hierarchical significance clustering, with its p-values."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.cluster.hierarchy import leaves_list
-from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._adapter._inspect import split_pipeline
-from skclustsig.plot._style import GREY, PALETTE, VERMILION, get_axes
+from skclustsig._typing import Estimator
+from skclustsig.plot._style import VERMILION, Axes, fitted, get_axes, legend_on_top
+from skclustsig.plot._tree import draw_tree
+from skclustsig.ustat import UHClust
 
-# Vermilion marks the cut and black the splits; yellow lines are too faint on white.
-_CLUSTER_COLORS = PALETTE[:5]
 _MAX_LEAF_LABELS = 100
 
 
 class DendrogramDisplay:
     """The tree of :class:`~skclustsig.UHClust`, with the p-value of each node tested.
 
-    Significant splits are black and their p-values bold; each cluster has a colour.
-    The level that a p-value had to reach follows it in brackets. Make the display with
+    Significant splits are black. Below them each cluster has a colour, and its number
+    at its foot. A p-value is shown against the level that it had to reach. The height
+    of a node is Ward's distance between its two parts, which grows with the gap between
+    their means and with their sizes. It is no measure of significance: a split is
+    raised where needed, so that one cut gives the clusters. Make the display with
     :meth:`from_estimator`.
 
     Parameters
@@ -55,7 +56,7 @@ class DendrogramDisplay:
     >>> model = UHClust(random_state=0).fit(X)
     >>> display = DendrogramDisplay.from_estimator(model, leaf_labels=y)
     >>> display.texts_[-1].get_text()
-    'p = 0.005 (0.05)'
+    'p = 0.005 ≤ 0.05'
     """
 
     def __init__(
@@ -73,7 +74,11 @@ class DendrogramDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, leaf_labels: ArrayLike | None = None, ax: Any = None
+        cls,
+        estimator: Estimator,
+        *,
+        leaf_labels: ArrayLike | None = None,
+        ax: Axes | None = None,
     ) -> Self:
         """Draw the tree of a fitted estimator.
 
@@ -91,12 +96,7 @@ class DendrogramDisplay:
         display : DendrogramDisplay
             The display, drawn.
         """
-        model = split_pipeline(estimator)[1]
-        check_is_fitted(model)
-        if not hasattr(model, "node_pvalues_"):
-            raise TypeError(
-                f"DendrogramDisplay needs a fitted UHClust; got {type(model).__name__}."
-            )
+        model = fitted(estimator, UHClust)
         display = cls(
             linkage=model.linkage_,
             node_pvalues=model.node_pvalues_,
@@ -105,7 +105,9 @@ class DendrogramDisplay:
         )
         return display.plot(ax, leaf_labels=leaf_labels)
 
-    def plot(self, ax: Any = None, *, leaf_labels: ArrayLike | None = None) -> Self:
+    def plot(
+        self, ax: Axes | None = None, *, leaf_labels: ArrayLike | None = None
+    ) -> Self:
         """Draw the tree.
 
         Parameters
@@ -129,64 +131,48 @@ class DendrogramDisplay:
             )
         ax = get_axes(ax, (9, 5))
         self.ax_, self.figure_ = ax, ax.figure
-        self.leaves_ = leaves_list(self.linkage)
-        self._draw_tree()
-
-        k = len(np.unique(self.labels))
-        heights = np.concatenate([[0], self.linkage[:, 2]])
-        top = heights[-1] or 1.0
-        cut = 1.08 * top if k == 1 else heights[-k : len(heights) - k + 2].mean()
-        ax.axhline(cut, color=VERMILION, ls="--", lw=1, label=f"chosen k = {k}")
+        tree = draw_tree(
+            ax, self.linkage, self.labels, self.node_pvalues, self.node_alphas
+        )
+        self.leaves_, self.lines_, self.texts_ = tree.leaves, tree.lines, tree.texts
+        for cluster, color in tree.colors.items():
+            ax.annotate(
+                str(cluster),
+                (np.flatnonzero(self.labels[self.leaves_] == cluster).mean(), 0),
+                xytext=(0, 4),
+                textcoords="offset points",
+                ha="center",
+                color="white",
+                fontsize="small",
+                fontweight="bold",
+                bbox={"facecolor": color, "linewidth": 0, "pad": 2},
+            )
         ax.set(
             xlim=(-0.04 * n - 0.5, 1.04 * n - 0.5),
-            ylim=(0, 1.2 * top),
-            ylabel="Ward distance",
+            xlabel="Rows",
+            ylabel="Ward's distance between a node's parts\n"
+            "(splits are raised above the cut)",
         )
-        ax.set_xlabel("Rows")
         if leaf_labels is None and n > _MAX_LEAF_LABELS:
             ax.set_xticks([])
         else:
             ax.set_xticks(
                 range(n), names[self.leaves_], rotation=90, fontsize="x-small"
             )
-        ax.legend(loc="upper right", title="p-value (level to reach)", fontsize="small")
+        self._draw_cut_and_legend(ax, list(tree.colors.values()))
         return self
 
-    def _draw_tree(self) -> None:
-        # Clusters take their colours from left to right, so that neighbours differ.
-        in_order = dict.fromkeys(self.labels[self.leaves_].tolist())
-        palette = {
-            label: _CLUSTER_COLORS[i % len(_CLUSTER_COLORS)]
-            for i, label in enumerate(in_order)
-        }
-        x = np.argsort(self.leaves_).astype(float).tolist()
-        y = [0.0] * len(x)
-        cluster = self.labels.tolist()
-        self.lines_, self.texts_ = [], []
-        for merge, pvalue, alpha in zip(
-            self.linkage, self.node_pvalues, self.node_alphas, strict=True
-        ):
-            a, b, height = int(merge[0]), int(merge[1]), merge[2]
-            cluster.append(cluster[a] if cluster[a] == cluster[b] else None)
-            x.append((x[a] + x[b]) / 2)
-            y.append(height)
-            is_split = cluster[-1] is None
-            self.lines_ += self.ax_.plot(
-                [x[a], x[a], x[b], x[b]],
-                [y[a], height, height, y[b]],
-                color="black" if is_split else palette[cluster[-1]],
-                linewidth=1.2,
-            )
-            if not np.isnan(pvalue):
-                text = self.ax_.annotate(
-                    f"p = {pvalue:.2g} ({alpha:.2g})",
-                    (x[-1], height),
-                    xytext=(0, 3),
-                    textcoords="offset points",
-                    ha="center",
-                    va="bottom",
-                    fontsize="x-small",
-                    fontweight="bold" if is_split else "normal",
-                    bbox={"facecolor": "white", "edgecolor": GREY, "lw": 0.3, "pad": 1},
-                )
-                self.texts_.append(text)
+    def _draw_cut_and_legend(self, ax: Axes, colors: list[str]) -> None:
+        from matplotlib.lines import Line2D
+
+        k = len(colors)
+        heights = np.concatenate([[0], self.linkage[:, 2]])
+        top = 1.05 * (heights[-1] or 1.0)
+        height = top if k == 1 else heights[-k : len(heights) - k + 2].mean()
+        handles = [
+            Line2D([], [], color="black", label="significant split (p ≤ its level)"),
+            Line2D([], [], color=colors[0], label="within a cluster (a colour each)"),
+            ax.axhline(height, color=VERMILION, ls="--", lw=1, label=f"chosen k = {k}"),
+        ]
+        legend_on_top(ax, handles if k > 1 else handles[1:], top)
+        ax.set_ylim(bottom=0)

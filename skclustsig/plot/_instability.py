@@ -4,14 +4,18 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
+from skclustsig._typing import Estimator
 from skclustsig.plot._style import (
     BLUE,
     PALETTE,
     VERMILION,
+    Axes,
+    Panels,
+    fitted,
     get_axes,
     import_pyplot,
+    legend_on_top,
     mark_chosen_k,
 )
 from skclustsig.selection._stability._selector import StabilityKSelector
@@ -80,13 +84,13 @@ class InstabilityDisplay:
         self.normalized = normalized
 
     @classmethod
-    def from_estimator(cls, estimator: StabilityKSelector, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: Estimator, *, ax: Panels | None = None) -> Self:
         """Plot a fitted selector.
 
         Parameters
         ----------
         estimator : StabilityKSelector
-            A fitted selector.
+            Fitted, or the last step of a fitted Pipeline.
         ax : matplotlib Axes or a pair of them, default=None
             As in :meth:`plot`.
 
@@ -95,23 +99,18 @@ class InstabilityDisplay:
         display : InstabilityDisplay
             The display, drawn.
         """
-        if not isinstance(estimator, StabilityKSelector):
-            raise TypeError(
-                "InstabilityDisplay needs a fitted StabilityKSelector; got "
-                f"{type(estimator).__name__}."
-            )
-        check_is_fitted(estimator)
+        model = fitted(estimator, StabilityKSelector)
         return cls(
-            k_values=estimator.k_values_,
-            instability=estimator.instability_,
-            instability_se=estimator.instability_se_,
-            n_clusters=estimator.n_clusters_,
-            resample_sizes=estimator.resample_sizes,
-            instability_path=estimator.instability_path_,
-            normalized=estimator.normalize,
+            k_values=model.k_values_,
+            instability=model.instability_,
+            instability_se=model.instability_se_,
+            n_clusters=model.n_clusters_,
+            resample_sizes=model.resample_sizes,
+            instability_path=model.instability_path_,
+            normalized=model.normalize,
         ).plot(ax=ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Panels | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -127,7 +126,9 @@ class InstabilityDisplay:
         has_paths = self.instability_path is not None
         if ax is None and has_paths and np.size(self.resample_sizes) > 1:
             plt = import_pyplot()
-            _, ax = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+            _, ax = plt.subplots(
+                1, 2, figsize=(10, 4), sharey=True, layout="constrained"
+            )
         axes = np.ravel(get_axes(ax))
         if len(axes) not in (1, 1 + has_paths):
             raise ValueError(
@@ -140,10 +141,10 @@ class InstabilityDisplay:
             self._plot_paths(self.path_ax_)
         for panel in axes:
             unit = "1 - ARI" if self.normalized else "share of pairs"
-            panel.set_ylabel(f"Instability ({unit})")
+            panel.set_ylabel(f"Instability ({unit}; lower is better)")
         return self
 
-    def _plot_curve(self, ax: Any) -> None:
+    def _plot_curve(self, ax: Axes) -> None:
         ax.errorbar(
             self.k_values,
             self.instability,
@@ -155,9 +156,9 @@ class InstabilityDisplay:
             label="mean ± standard error",
         )
         mark_chosen_k(ax, self.n_clusters)
-        ax.legend()
+        legend_on_top(ax)
 
-    def _plot_paths(self, ax: Any) -> None:
+    def _plot_paths(self, ax: Axes) -> None:
         sizes = np.asarray(self.resample_sizes)
         order = np.argsort(sizes)
         paths = np.asarray(self.instability_path)[order].T

@@ -1,12 +1,19 @@
 """Plot the distortion, its transform and the jumps."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
-from skclustsig.plot._style import BLUE, import_pyplot, mark_chosen_k
+from skclustsig._typing import Estimator
+from skclustsig.plot._style import (
+    BLUE,
+    Panels,
+    fitted,
+    import_pyplot,
+    legend_on_top,
+    mark_chosen_k,
+)
 from skclustsig.selection._jump._selector import JumpKSelector
 
 
@@ -76,13 +83,13 @@ class JumpDisplay:
         self.pvalue = pvalue
 
     @classmethod
-    def from_estimator(cls, estimator: JumpKSelector, *, ax: Any = None) -> Self:
+    def from_estimator(cls, estimator: Estimator, *, ax: Panels | None = None) -> Self:
         """Plot a fitted selector.
 
         Parameters
         ----------
         estimator : JumpKSelector
-            A fitted selector.
+            Fitted, or the last step of a fitted Pipeline.
         ax : matplotlib Axes or three of them, default=None
             As in :meth:`plot`.
 
@@ -91,27 +98,20 @@ class JumpDisplay:
         display : JumpDisplay
             The display, drawn.
         """
-        if not isinstance(estimator, JumpKSelector):
-            raise TypeError(
-                "JumpDisplay needs a fitted JumpKSelector; got "
-                f"{type(estimator).__name__}."
-            )
-        check_is_fitted(estimator)
+        model = fitted(estimator, JumpKSelector)
         return cls(
-            k_values=estimator.k_values_,
-            distortions=estimator.distortions_,
-            transformed=estimator.results_["transformed_distortion"],
-            jumps=estimator.jumps_,
-            power=estimator.power_,
-            n_clusters=estimator.n_clusters_,
-            jump_bands=estimator.jump_bands_
-            if estimator.confidence_set_.size
-            else None,
-            level=1 - estimator.alpha,
-            pvalue=estimator.pvalue_,
+            k_values=model.k_values_,
+            distortions=model.distortions_,
+            transformed=model.results_["transformed_distortion"],
+            jumps=model.jumps_,
+            power=model.power_,
+            n_clusters=model.n_clusters_,
+            jump_bands=model.jump_bands_ if model.confidence_set_.size else None,
+            level=1 - model.alpha,
+            pvalue=model.pvalue_,
         ).plot(ax=ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Panels | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -128,7 +128,7 @@ class JumpDisplay:
         if ax is None:
             plt = import_pyplot()
             _, ax = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
-        axes = np.ravel(ax)
+        axes = np.ravel(np.asarray(ax))
         if len(axes) not in (1, 3):
             raise ValueError(f"ax must be one Axes or three; got {len(axes)}.")
         self.axes_, self.ax_, self.figure_ = axes, axes[-1], axes[-1].figure
@@ -152,7 +152,5 @@ class JumpDisplay:
             )
         if not np.isnan(self.pvalue):
             self.ax_.set_title(f"One cluster: p = {self.pvalue:.2g}", fontsize="medium")
-        bottom, top = self.ax_.get_ylim()
-        self.ax_.set_ylim(top=top + 0.2 * (top - bottom))  # Room for the legend.
-        self.ax_.legend(loc="upper left", fontsize="small")
+        legend_on_top(self.ax_)
         return self

@@ -1,14 +1,15 @@
 """The quantitation map: each number of clusters, tested against each larger one."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._input._validation import check_choice
-from skclustsig.plot._style import BLUE, VERMILION, get_axes
+from skclustsig._typing import Estimator
+from skclustsig.plot._style import BLUE, VERMILION, Axes, fitted, get_axes
+from skclustsig.selection import BootstrapKSelector
 
 _NOT_SIGNIFICANT = "#E8E8E8"
 _MAX_ANNOTATED = 16
@@ -26,7 +27,8 @@ class QuantitationMapDisplay:
 
     Each row supposes a number of clusters, and each column challenges it with more.
     Blue cells are challenges that succeed. Reading down, the answer is the first row
-    that stands. Build it with :meth:`from_estimator`.
+    that stands; the rows below it decide nothing, and are paler. Build it with
+    :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -68,8 +70,8 @@ class QuantitationMapDisplay:
     def __init__(
         self,
         values: ArrayLike,
-        row_labels: Sequence[Any],
-        column_labels: Sequence[Any],
+        row_labels: Sequence[object],
+        column_labels: Sequence[object],
         *,
         alpha: float = 0.05,
         chosen: int | None = None,
@@ -88,40 +90,43 @@ class QuantitationMapDisplay:
 
     @classmethod
     def from_estimator(
-        cls, selector: Any, *, kind: str = "auto", ax: Any = None
+        cls,
+        estimator: Estimator | None = None,
+        *,
+        kind: str = "auto",
+        ax: Axes | None = None,
+        selector: Estimator | None = None,
     ) -> Self:
         """Draw the map of a fitted :class:`~skclustsig.BootstrapKSelector`.
 
         Parameters
         ----------
-        selector : BootstrapKSelector
-            The fitted selector.
+        estimator : BootstrapKSelector
+            Fitted, or the last step of a fitted Pipeline.
         kind : {"auto", "pvalue", "qvalue"}, default="auto"
             What the cells show; "auto" is what the selector's rule reads.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a new figure.
+        selector : BootstrapKSelector, default=None
+            The old name of ``estimator``.
 
         Returns
         -------
         display : QuantitationMapDisplay
             The display, drawn.
         """
-        check_is_fitted(selector)
-        if not hasattr(selector, "pvalue_map_"):
-            raise TypeError(
-                f"selector must be a BootstrapKSelector; got {type(selector).__name__}."
-            )
+        model = fitted(estimator, BootstrapKSelector, selector)
         check_choice("kind", kind, ("auto", "pvalue", "qvalue"))
-        by_rows = selector.rule == "unbeaten"
+        by_rows = model.rule == "unbeaten"
         shows_p = kind == "pvalue" or (kind == "auto" and by_rows)
-        values = selector.pvalue_map_ if shows_p else selector.qvalue_map_
-        row_pvalues = selector.results_["pvalue"]
-        columns = rows = selector.k_values_.tolist()
-        k = selector.n_clusters_
-        if np.isnan(selector.uniform_pvalues_).all():
+        values = model.pvalue_map_ if shows_p else model.qvalue_map_
+        row_pvalues = model.results_["pvalue"]
+        columns = rows = model.k_values_.tolist()
+        k = model.n_clusters_
+        if np.isnan(model.uniform_pvalues_).all():
             values, columns = values[:, 1:], columns[1:]
         else:
-            values, rows = np.vstack([selector.uniform_pvalues_, values]), [0, *rows]
+            values, rows = np.vstack([model.uniform_pvalues_, values]), [0, *rows]
             row_pvalues = np.append(np.nan, row_pvalues)
         # Rows past the answer that were never tested would only be blank.
         tested = np.flatnonzero(~np.isnan(values).all(axis=1))
@@ -131,20 +136,20 @@ class QuantitationMapDisplay:
             title = f"{k} clusters or more: the largest k tried"
         else:
             reason = "the first row that no larger k beats"
-            reason = reason if by_rows else f"by the {selector.rule} rule"
+            reason = reason if by_rows else f"by the {model.rule} rule"
             title = f"{k} clusters: {reason}" if k > 1 else "No evidence of clusters"
         return cls(
             values[:n_rows],
             [row or "uniform" for row in rows[:n_rows]],
             columns,
-            alpha=selector.alpha,
+            alpha=model.alpha,
             chosen=rows.index(k),
             row_pvalues=row_pvalues[:n_rows] if by_rows or not columns else None,
             value_name="p" if shows_p else "q",
             title=title,
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes | None = None) -> Self:
         """Draw the map.
 
         Parameters
@@ -170,10 +175,16 @@ class QuantitationMapDisplay:
             columns.append("any\nlarger")
         is_significant = np.ma.array(values <= self.alpha, mask=np.isnan(values))
         colors = ListedColormap([_NOT_SIGNIFICANT, BLUE])
-        self.im_ = ax.imshow(is_significant, cmap=colors, vmin=0, vmax=1, aspect="auto")
+        opacity = np.ones(values.shape)
+        if self.chosen is not None and self.row_pvalues is not None:
+            opacity[self.chosen + 1 :] = 0.4
+        self.im_ = ax.imshow(
+            is_significant, cmap=colors, vmin=0, vmax=1, aspect="auto", alpha=opacity
+        )
         if max(values.shape) <= _MAX_ANNOTATED:
             for row, column in np.argwhere(~np.isnan(values)):
-                color = "white" if is_significant[row, column] else "#333333"
+                is_dark = is_significant[row, column] and opacity[row, column] == 1
+                color = "white" if is_dark else "#333333"
                 text = _format(values[row, column])
                 ax.text(
                     column, row, text, color=color, ha="center", va="center", size=8

@@ -1,19 +1,38 @@
 """The colours and the set-up that all displays share."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-# Okabe and Ito's palette, which readers with any common colour blindness tell apart.
+from sklearn.utils.validation import check_is_fitted
+
+from skclustsig._adapter._inspect import split_pipeline
+
+# matplotlib is optional, so its classes are known to the type checker alone.
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+else:
+    Artist = Axes = Legend = object
+
+#: One Axes, or one for each panel of a display.
+Panels: TypeAlias = Axes | Sequence[Axes]
+
+T = TypeVar("T")
+
+# After Okabe and Ito's palette for colour-blind readers. Their yellow and orange are
+# too faint for a line on white, and give way to a purple and an ochre.
 BLUE = "#0072B2"
 VERMILION = "#D55E00"
 GREY = "#999999"
 PALETTE = (
     BLUE,
-    "#E69F00",
+    "#BF8300",
     "#009E73",
     "#CC79A7",
-    "#56B4E9",
+    "#5D3A9B",
     VERMILION,
-    "#F0E442",
+    "#56B4E9",
     "#000000",
 )
 
@@ -29,15 +48,62 @@ def import_pyplot() -> Any:
     return plt
 
 
-def get_axes(ax: Any, figsize: tuple[float, float] = (6.4, 4.4)) -> Any:
+def fitted(estimator: object, kind: type[T], selector: object = None) -> T:
+    """Return the estimator to draw, taken from the end of a Pipeline if need be.
+
+    ``selector`` is the name that the argument once had in some displays.
+    """
+    if estimator is not None and selector is not None:
+        raise TypeError("selector is the old name of estimator; pass only estimator.")
+    model = split_pipeline(selector if estimator is None else estimator)[1]
+    if not isinstance(model, kind):
+        raise TypeError(
+            f"This display needs a fitted {kind.__name__}; got {type(model).__name__}. "
+            f"estimator must be a {kind.__name__}, or a Pipeline that ends in one."
+        )
+    check_is_fitted(model)
+    return model
+
+
+def get_axes(ax: Panels | None, figsize: tuple[float, float] = (6.4, 4.4)) -> Any:
     """Return ``ax``, or the axes of a new figure if it is None."""
     if ax is None:
         _, ax = import_pyplot().subplots(figsize=figsize, layout="constrained")
     return ax
 
 
-def mark_chosen_k(ax: Any, k: int) -> None:
+def mark_chosen_k(ax: Axes, k: int) -> None:
     """Draw the line that marks the chosen k, on axes whose x is the k."""
     ax.axvline(k, color=VERMILION, linestyle="--", label=f"chosen k = {k}")
     ax.set_xlabel("Number of clusters k")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
+
+
+def legend_on_top(
+    ax: Axes, handles: Sequence[Artist] | None = None, top: float | None = None
+) -> Legend:
+    """Put the legend in a band of its own above ``top``, the highest of the data.
+
+    The band is inside the axes, where no layout can cut it off.
+    """
+    handles = handles or ax.get_legend_handles_labels()[0]
+    for n_columns in range(len(handles), 0, -1):
+        legend = ax.legend(
+            handles=handles,
+            loc="upper center",
+            ncols=n_columns,
+            fontsize="small",
+            columnspacing=1.2,
+            framealpha=1,
+            edgecolor="none",
+        )
+        box = legend.get_window_extent()
+        if box.width <= 0.95 * ax.bbox.width:
+            break
+    share = min((ax.bbox.y1 - box.y0) / ax.bbox.height, 0.5)
+    low, high = ax.dataLim.y0, ax.dataLim.y1 if top is None else top
+    if low < high:
+        # Through the data's limits, so that axes which share a scale go on adapting.
+        ax.update_datalim([(0, low + (high - low) / (1 - share))], updatex=False)
+        ax.autoscale_view(scalex=False)
+    return legend

@@ -1,13 +1,21 @@
 """The bootstrap validity plot: an index of the data among those of null draws."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
+from skclustsig._typing import Estimator
 from skclustsig.metrics._validity import index_title
-from skclustsig.plot._style import BLUE, GREY, get_axes, mark_chosen_k
+from skclustsig.plot._style import (
+    BLUE,
+    GREY,
+    Axes,
+    fitted,
+    get_axes,
+    legend_on_top,
+    mark_chosen_k,
+)
 from skclustsig.selection._calibrated._selector import CalibratedValiditySelector
 
 
@@ -73,15 +81,13 @@ class ValidityDisplay:
         self.null_name = null_name
 
     @classmethod
-    def from_estimator(
-        cls, estimator: CalibratedValiditySelector, *, ax: Any = None
-    ) -> Self:
+    def from_estimator(cls, estimator: Estimator, *, ax: Axes | None = None) -> Self:
         """Plot a fitted selector.
 
         Parameters
         ----------
         estimator : CalibratedValiditySelector
-            A fitted selector.
+            Fitted, or the last step of a fitted Pipeline.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
 
@@ -90,24 +96,19 @@ class ValidityDisplay:
         display : ValidityDisplay
             The display, drawn.
         """
-        if not isinstance(estimator, CalibratedValiditySelector):
-            raise TypeError(
-                "ValidityDisplay needs a fitted CalibratedValiditySelector; got "
-                f"{type(estimator).__name__}."
-            )
-        check_is_fitted(estimator)
-        names = np.unique(estimator.null_names_)
+        model = fitted(estimator, CalibratedValiditySelector)
+        names = np.unique(model.null_names_)
         return cls(
-            k_values=estimator.k_values_,
-            scores=estimator.scores_,
-            null_scores=estimator.null_scores_,
-            n_clusters=estimator.n_clusters_,
-            pvalue=estimator.pvalue_,
-            index_name=index_title(estimator.index),
+            k_values=model.k_values_,
+            scores=model.scores_,
+            null_scores=model.null_scores_,
+            n_clusters=model.n_clusters_,
+            pvalue=model.pvalue_,
+            index_name=index_title(model.index),
             null_name=str(names[0]) if len(names) == 1 else f"{len(names)} nulls",
         ).plot(ax=ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -140,5 +141,7 @@ class ValidityDisplay:
         ax.set_ylabel(self.index_name[:1].upper() + self.index_name[1:])
         if self.pvalue is not None:
             ax.set_title(f"Test of one cluster: p = {self.pvalue:.2g}")
-        ax.legend(fontsize="small")
+        legend = legend_on_top(ax)
+        for handle in legend.get_lines():
+            handle.set_alpha(1)
         return self
