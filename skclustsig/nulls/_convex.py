@@ -93,9 +93,10 @@ def bend(
     cloud: Floats, scores: Floats, spreads: Floats, rng: np.random.Generator
 ) -> Floats:
     """Return the cloud with the outline of ``scores``, whose axes have ``spreads``."""
-    corners = corner_lines(scores, spreads)
+    # Other lines can together rebuild a gap, most likely across the longest axis.
+    fixed = np.vstack([corner_lines(scores, spreads), np.eye(1, len(spreads))])
     sides = rng.standard_normal((_N_PASSES, _N_RANDOM_LINES, len(spreads)))
-    lines = np.vstack([np.vstack([_unit_rows(some), corners]) for some in sides])
+    lines = np.vstack([np.vstack([_unit_rows(some), fixed]) for some in sides])
     points, ranks = cloud.T.copy(), (_KNOTS * len(cloud)).astype(np.intp)
     for line, wanted in zip(lines, one_mode_shadows(lines @ scores.T), strict=True):
         shadow = line @ points
