@@ -28,6 +28,9 @@ data = {
 # cluster to be skewed, flat or heavy-tailed, and only the real groups beat it. Early
 # stopping is off, so that every panel shows all 99 draws.
 figure, rows = plt.subplots(2, 3, figsize=(12, 7), layout="constrained")
+for ax in rows[:, 1:].flat[1:]:
+    ax.sharex(rows[0, 1])
+    ax.sharey(rows[0, 1])
 for (name, X), (scatter, *panels) in zip(data.items(), rows, strict=True):
     scatter.scatter(*X.T, s=8)
     scatter.set(title=name, xlabel="Feature 1", ylabel="Feature 2")

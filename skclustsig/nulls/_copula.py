@@ -12,7 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._validation import check_choice, rollback_on_error
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import (
+    Floats,
+    Indices,
+    MatrixLike,
+)
 from skclustsig.metrics._columns import Column, declared_types, per_column, read_columns
 from skclustsig.nulls._joint_tails import copula_degrees
 from skclustsig.nulls._margins import Margin, find_point_masses, fit_margin
@@ -202,7 +206,7 @@ class CopulaNull(BaseEstimator):
         self.nominal_order = nominal_order
         self.copula = copula
 
-    def fit(self, X: Any, labels: ArrayLike | None = None) -> Self:
+    def fit(self, X: MatrixLike, labels: ArrayLike | None = None) -> Self:
         """Fit the model to the data.
 
         Parameters

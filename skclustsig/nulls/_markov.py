@@ -10,7 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._validation import rollback_on_error
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import (
+    Floats,
+    Indices,
+    MatrixLike,
+)
 from skclustsig.metrics._sequences import read_states
 from skclustsig.nulls._tables import check_table, copy_table, group_rows, table_like
 
@@ -103,10 +107,10 @@ class MarkovNull(BaseEstimator):
     (3, 5)
     """
 
-    def __init__(self, regimes: Any = None) -> None:
+    def __init__(self, regimes: ArrayLike | None = None) -> None:
         self.regimes = regimes
 
-    def fit(self, X: Any, labels: ArrayLike | None = None) -> Self:
+    def fit(self, X: MatrixLike, labels: ArrayLike | None = None) -> Self:
         """Fit the model to the data.
 
         Parameters

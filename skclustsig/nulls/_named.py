@@ -9,7 +9,12 @@ from sklearn.base import clone
 
 from skclustsig._engine._random import draw_seed
 from skclustsig._stats._outliers import isolated_rows
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import (
+    Floats,
+    Indices,
+    Labels,
+    Matrix,
+)
 from skclustsig.nulls._base import NullModel, NumericNull
 from skclustsig.nulls._boxcox import BoxCoxNull
 from skclustsig.nulls._components import OnComponents
@@ -99,7 +104,7 @@ def resolve_nulls(
     return nulls
 
 
-def fit_null(null: NullModel, X: Any, labels: Any = None) -> NullModel:
+def fit_null(null: NullModel, X: Matrix, labels: Labels | None = None) -> NullModel:
     """Return a fitted copy of ``null``; the caller's is left as it was."""
     fitted = clone(null, safe=False)
     fitted.fit(X, labels)

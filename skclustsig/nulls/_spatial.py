@@ -14,7 +14,10 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._frames import take_rows
 from skclustsig._input._validation import check_data, rollback_on_error
-from skclustsig._typing import Indices
+from skclustsig._typing import (
+    Indices,
+    MatrixLike,
+)
 from skclustsig.metrics._kulczynski import check_presences
 from skclustsig.nulls._spatial_kernel import count_patches, grow_ranges
 from skclustsig.nulls._tables import group_rows, table_like
@@ -126,7 +129,9 @@ class SpatialNull(BaseEstimator):
     array([3, 3, 3])
     """
 
-    def __init__(self, neighbors: Any, *, disjunction: float | str = "auto") -> None:
+    def __init__(
+        self, neighbors: MatrixLike, *, disjunction: float | str = "auto"
+    ) -> None:
         self.neighbors = neighbors
         self.disjunction = disjunction
 

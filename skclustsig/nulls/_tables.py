@@ -4,14 +4,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
 
 from skclustsig._input._frames import frame_library
 from skclustsig._input._validation import check_data, check_labels
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import (
+    Floats,
+    Indices,
+)
 from skclustsig.metrics._columns import as_table
 
 
-def check_table(X: Any, model: Any) -> Any:
+def check_table(X: Any, model: BaseEstimator) -> Any:
     """Return a frame or an array of any types, and record its columns on the model."""
     if isinstance(X, list | tuple):
         X = as_table(X)

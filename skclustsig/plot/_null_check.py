@@ -1,23 +1,20 @@
 """Pictures that show whether a null model is fair to the data."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
+from skclustsig._adapter._inspect import split_pipeline
 from skclustsig._engine._random import as_generator
 from skclustsig._input._validation import check_choice
 from skclustsig._typing import Floats, Matrix, MatrixLike, RandomStateLike
 from skclustsig.metrics._sequences import read_states
 from skclustsig.nulls import MarkovNull, SpatialNull
-from skclustsig.plot._style import BLUE, GREY, VERMILION, import_pyplot
+from skclustsig.plot._style import BLUE, GREY, VERMILION, Axes, fitted, import_pyplot
 from skclustsig.selection._calibrated._beside import beside_a_draw
 from skclustsig.selection._calibrated._selector import CalibratedValiditySelector
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_BINS, _MAX_TICKS = 40, 12
 
@@ -101,7 +98,7 @@ class NullCheckDisplay:
         *,
         heat: bool | str = "auto",
         random_state: RandomStateLike = 0,
-        ax: "Sequence[Axes] | None" = None,
+        ax: Sequence[Axes] | None = None,
     ) -> Self:
         """Draw once more from a fitted selector's null, and plot.
 
@@ -111,7 +108,7 @@ class NullCheckDisplay:
         Parameters
         ----------
         estimator : CalibratedValiditySelector
-            A fitted selector.
+            A fitted selector, or a Pipeline that ends in one.
         X : array-like or DataFrame of shape (n_samples, n_features)
             The data that it was fitted to.
         heat : "auto" or bool, default="auto"
@@ -128,12 +125,9 @@ class NullCheckDisplay:
         display : NullCheckDisplay
             The display, drawn.
         """
-        if not isinstance(estimator, CalibratedValiditySelector):
-            raise TypeError(
-                "NullCheckDisplay needs a fitted CalibratedValiditySelector; got "
-                f"{type(estimator).__name__}."
-            )
-        check_is_fitted(estimator)
+        steps = split_pipeline(estimator)[0]
+        estimator = fitted(estimator, CalibratedValiditySelector)
+        X = X if steps is None else steps.transform(X)
         check_choice("heat", heat, ("auto", True, False))
         if not estimator.pvalue_by_null_:
             raise ValueError("No k above 1 could be compared, so no null was tested.")
@@ -152,7 +146,7 @@ class NullCheckDisplay:
             null_name=beside.name,
         ).plot(ax=ax)
 
-    def plot(self, ax: "Sequence[Axes] | None" = None) -> Self:
+    def plot(self, ax: Sequence[Axes] | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -180,7 +174,7 @@ class NullCheckDisplay:
         self.images_ = [] if self.states is None else self._plot_states(self.states)
         return self
 
-    def _plot_pvalues(self, ax: "Axes") -> None:
+    def _plot_pvalues(self, ax: Axes) -> None:
         k_values = np.asarray(self.k_values)
         is_tested = k_values > 1
         (self.line_,) = ax.plot(
@@ -189,12 +183,12 @@ class NullCheckDisplay:
         ax.axhline(
             self.alpha, color=VERMILION, ls="--", label=f"alpha = {self.alpha:g}"
         )
-        ax.set(xlabel="Number of clusters k", ylabel="p-value", ylim=(-0.03, 1.03))
+        ax.set(xlabel="Number of clusters k", ylabel="p-value", ylim=(-0.03, 1.18))
         ax.set_title("Each k alone, unadjusted")
         ax.locator_params(axis="x", integer=True)
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", loc="upper center")
 
-    def _plot_distances(self, ax: "Axes") -> None:
+    def _plot_distances(self, ax: Axes) -> None:
         both = [np.asarray(d)[np.isfinite(d)] for d in self.distances]
         edges = _bin_edges(np.concatenate(both))
         data, drawn = (np.histogram(d, edges)[0] / len(d) for d in both)

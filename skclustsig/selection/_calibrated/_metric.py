@@ -1,6 +1,6 @@
 """Turn rows into distances, for a clusterer that takes them precomputed."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -9,10 +9,14 @@ from sklearn.metrics import pairwise_distances
 from skclustsig._adapter._assign import distances
 from skclustsig._adapter._path import as_features
 from skclustsig._input._validation import check_row_limit
-from skclustsig._typing import Floats
+from skclustsig._typing import (
+    Floats,
+    Matrix,
+    Metric,
+)
 
 
-def check_metric(metric: Any) -> None:
+def check_metric(metric: object) -> None:
     """Raise unless ``metric`` is None, a callable, or one of scikit-learn's."""
     if metric is None or callable(metric):
         return
@@ -36,20 +40,20 @@ def check_distance_rows(n_rows: int) -> None:
 class DistancesToRows(TransformerMixin, BaseEstimator):
     """The step that maps rows to their distances from the rows it was fitted to."""
 
-    def __init__(self, distance: Any) -> None:
+    def __init__(self, distance: Metric) -> None:
         self.distance = distance
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Matrix, y: None = None) -> Self:
         """Keep the rows."""
         check_distance_rows(X.shape[0])
         self.rows_ = as_features(X, self.distance)
         return self
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: Matrix) -> Floats:
         """Return the distance from each row of X to each row kept."""
         return distances(as_features(X, self.distance), self.rows_, self.distance)
 
-    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+    def fit_transform(self, X: Matrix, y: None = None) -> Floats:
         """Keep the rows, and return the distances among them."""
         matrix = distances(self.fit(X).rows_, self.rows_, self.distance)
         np.fill_diagonal(matrix, 0)

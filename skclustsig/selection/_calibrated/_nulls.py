@@ -9,7 +9,12 @@ import numpy as np
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._frames import frame_library
 from skclustsig._input._validation import check_data
-from skclustsig._typing import Floats, NullLike, NullModel
+from skclustsig._typing import (
+    Floats,
+    Matrix,
+    NullLike,
+    NullModel,
+)
 from skclustsig.metrics._validity import ValidityIndex
 from skclustsig.nulls._heavy_tailed import HeavyTailedNull
 from skclustsig.nulls._named import (
@@ -32,12 +37,12 @@ _AUTO = {
 _PROMISING_PVALUE = 0.25
 
 
-def is_auto(value: Any) -> bool:
+def is_auto(value: object) -> bool:
     """Tell whether a parameter of any type is "auto"."""
     return isinstance(value, str) and value == "auto"
 
 
-def are_users_own(null: Any) -> bool:
+def are_users_own(null: NullLike) -> bool:
     """Tell whether no null is ours; none of ours takes a sparse or pairwise X."""
     return all(
         isinstance(item, NullModel)
@@ -74,7 +79,7 @@ def _score_draw(
     return index.of_data(draw_from(null, rng), rng)
 
 
-def _checked_fit(null: NullModel, X: Any) -> NullModel:
+def _checked_fit(null: NullModel, X: Matrix) -> NullModel:
     """Fit a copy of the null, and see that it draws data sets like X."""
     fitted = fit_null(null, X)
     drawn = draw_from(fitted, np.random.default_rng(0))

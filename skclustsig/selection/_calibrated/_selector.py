@@ -17,7 +17,15 @@ from skclustsig._input._validation import (
     check_n_resamples,
     min_resamples,
 )
-from skclustsig._typing import Floats
+from skclustsig._typing import (
+    ClustererLike,
+    Floats,
+    Ints,
+    KValuesLike,
+    MatrixLike,
+    Metric,
+    NullLike,
+)
 from skclustsig.metrics._validity import (
     Index,
     ValidityIndex,
@@ -188,14 +196,14 @@ class CalibratedValiditySelector(BaseKSelector):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: ClustererLike | None = None,
         *,
-        k_values: Any = 10,
+        k_values: KValuesLike = 10,
         k_param: str = "auto",
         index: Index = "silhouette",
         index_params: dict[str, Any] | None = None,
-        null: Any = "auto",
-        metric: Any = None,
+        null: NullLike = "auto",
+        metric: Metric | None = None,
         aggregate: str = "max",
         n_resamples: int | str = "auto",
         alpha: float = 0.05,
@@ -293,7 +301,7 @@ class CalibratedValiditySelector(BaseKSelector):
         self._fitted = copy.copy(self._fitted)
         self._fitted.estimator = self.best_estimator_
 
-    def _check_new(self, X: Any) -> Any:
+    def _check_new(self, X: MatrixLike) -> Any:
         X = super()._check_new(X)
         return X if self._to_distances is None else self._to_distances.transform(X)
 
@@ -354,7 +362,7 @@ class CalibratedValiditySelector(BaseKSelector):
         return int(self.n_resamples)
 
     def _record(
-        self, test: CalibrationTest, by_null: dict[str, Floats], asked: Any
+        self, test: CalibrationTest, by_null: dict[str, Floats], asked: Ints
     ) -> None:
         self.pvalue_by_null_ = {name: test.pvalue(by_null[name]) for name in by_null}
         self.pvalue_ = max(self.pvalue_by_null_.values())
@@ -461,7 +469,7 @@ class CalibratedValiditySelector(BaseKSelector):
         return caveats
 
 
-def _computes_distances(estimator: Any) -> bool:
+def _computes_distances(estimator: ClustererLike) -> bool:
     return isinstance(estimator, Pipeline) and isinstance(estimator[0], DistancesToRows)
 
 

@@ -3,12 +3,14 @@
 Curves hold k = 1 first, and their last axis is k.
 """
 
-from typing import Any
-
 import numpy as np
 
 from skclustsig._adapter._geometry import cluster_means
-from skclustsig._typing import Floats, Indices, Labels
+from skclustsig._typing import (
+    Floats,
+    Indices,
+    Labels,
+)
 
 # Below this share of the total, a sum of squares is zero but for rounding.
 _ZERO_SHARE = 1e-24
@@ -27,7 +29,9 @@ def floored_log(distortions: Floats) -> Floats:
     return np.log(np.maximum(distortions, floor))
 
 
-def transform(distortions: Floats, power: float, log_scale: Any = None) -> Floats:
+def transform(
+    distortions: Floats, power: float, log_scale: float | Floats | None = None
+) -> Floats:
     """Return d^-Y / exp(log_scale); without a scale, each curve peaks at 1."""
     exponents = -power * floored_log(distortions)
     if log_scale is None:

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skclustsig._typing import Floats
 
 
-def whitening_matrix(covariance: Any) -> Floats:
+def whitening_matrix(covariance: ArrayLike) -> Floats:
     """Return A such that Euclidean distances of ``X @ A`` are Mahalanobis ones of X."""
     problem = "covariance must be None or a symmetric, positive definite matrix"
     try:
@@ -43,7 +44,7 @@ def _whiten(X: Any, matrix: Floats) -> Floats:
     return np.asarray(X, dtype=np.float64) @ matrix
 
 
-def with_whitening(estimator: Any, covariance: Any) -> Pipeline:
+def with_whitening(estimator: Any, covariance: ArrayLike) -> Pipeline:
     """Return a Pipeline like ``estimator`` that whitens just before the clusterer."""
     is_pipeline = isinstance(estimator, Pipeline)
     *head, (name, last) = estimator.steps if is_pipeline else [("cluster", estimator)]

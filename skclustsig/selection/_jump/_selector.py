@@ -2,9 +2,9 @@
 
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skclustsig._adapter._clusterer import Clusterer
@@ -14,7 +14,16 @@ from skclustsig._engine._random import RandomStateLike
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._frames import take_rows
 from skclustsig._input._validation import check_alpha, check_choice, check_n_resamples
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import (
+    ClustererLike,
+    Floats,
+    Indices,
+    KValuesLike,
+    Mask,
+    Matrix,
+    MaxSamples,
+    NullLike,
+)
 from skclustsig.nulls._named import resolve_nulls
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._jump._curve import (
@@ -41,7 +50,11 @@ def _distortions(path: ClusterPath) -> Floats:
 
 
 def _resampled_distortions(
-    X: Any, clusterer: Clusterer, k_values: Indices, drops_copies: bool, rng: Any
+    X: Matrix,
+    clusterer: Clusterer,
+    k_values: Indices,
+    drops_copies: bool,
+    rng: np.random.Generator,
 ) -> Floats:
     n_rows = X.shape[0]
     rows = bootstrap_rows(X, np.arange(n_rows), n_rows, k_values[-1], rng)
@@ -168,18 +181,18 @@ class JumpKSelector(BaseKSelector):
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: ClustererLike | None = None,
         *,
-        k_values: Any = 10,
+        k_values: KValuesLike = 10,
         k_param: str = "auto",
-        power: Any = "auto",
-        covariance: Any = None,
+        power: float | str = "auto",
+        covariance: ArrayLike | None = None,
         rule: str = "jump",
-        null: Any = "auto",
+        null: NullLike | None = "auto",
         bands: bool = True,
         n_resamples: int = 100,
         alpha: float = 0.05,
-        max_samples: Any = "auto",
+        max_samples: MaxSamples = "auto",
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -204,8 +217,9 @@ class JumpKSelector(BaseKSelector):
         return isinstance(self.null, str) and self.null == "bootstrap"
 
     def _check_parameters(self) -> None:
-        is_number = isinstance(self.power, Real) and not isinstance(self.power, bool)
-        if not (0 < self.power < np.inf if is_number else str(self.power) == "auto"):
+        power = self.power
+        is_number = isinstance(power, Real) and not isinstance(power, bool)
+        if not (0 < float(power) < np.inf if is_number else str(power) == "auto"):
             raise ValueError(
                 f"power must be 'auto' or a number above 0; got {self.power!r}."
             )
@@ -274,7 +288,7 @@ class JumpKSelector(BaseKSelector):
         is_one_lump = isinstance(self.power, str) and self.pvalue_ > self.alpha
         return 1 if is_one_lump and self.k_values_[0] == 1 else self.best_k_
 
-    def _settle_power(self, observed: ClusterPath, is_judged: Any) -> float:
+    def _settle_power(self, observed: ClusterPath, is_judged: Mask) -> float:
         if not isinstance(self.power, str):
             return float(self.power)
         if sparse.issparse(features := as_features(observed.features, None)):

@@ -1,14 +1,16 @@
 """Test whether a distortion curve rises more steeply than that of one lump."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from skclustsig._engine._resampling import Resampler
 from skclustsig._stats._maximum import largest_standardized
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
-from skclustsig._typing import Floats
+from skclustsig._typing import (
+    Floats,
+    NullLike,
+)
 from skclustsig.nulls._named import fit_null, resolve_nulls
 from skclustsig.selection._bootstrap._rows import Replicate
 from skclustsig.selection._jump._curve import floored_log
@@ -35,7 +37,7 @@ def _is_hopeless(within_ss: Floats, alpha: float, draws: list[Floats]) -> bool:
 
 def one_lump_pvalue(
     study: Study,
-    null: Any,
+    null: NullLike,
     resampler: Resampler,
     branch: int,
     *,
