@@ -27,7 +27,7 @@ def is_coarse(X: Floats) -> bool:
 def _own_components(X: Floats, loadings: Floats) -> Floats:
     """Return X's scores on its own leading components, turned to match ``loadings``."""
     left, singular, right = randomized_svd(
-        X - X.mean(axis=0), loadings.shape[1], n_iter=2, random_state=0
+        X - X.mean(axis=0), loadings.shape[1], n_iter=3, random_state=0
     )
     return (left * singular) @ polar(right @ loadings)[0]
 
@@ -63,11 +63,11 @@ class OnComponents:
 
         self._centers = cluster_means(X, codes)[codes]
         stack = self._stack = whiten_clusters(X, self._centers, codes)[1]
-        # Repeated rows must not leave a draw with no spread along some axis.
-        jittered = copies + 1e-6 * X.std() * rng.standard_normal((_N_COPIES, *X.shape))
         self._clouds = []
         for rows, axes, rank in zip(members, stack.axes, stack.ranks, strict=True):
-            self._clouds.append(jittered[:, rows] @ np.linalg.pinv(axes[:rank]))
+            cloud = np.array([c[rows] for c in copies]) @ np.linalg.pinv(axes[:rank])
+            # Repeated rows must not leave a draw with no spread along some axis.
+            self._clouds.append(cloud + 1e-3 * rng.standard_normal(cloud.shape))
             spreads = np.linalg.norm(axes[:rank], axis=1, keepdims=True)
             axes[:rank] *= (spreads / spreads[:1]) ** _EXAGGERATION
         return self

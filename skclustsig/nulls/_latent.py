@@ -25,11 +25,10 @@ def normal_scores(X: Floats) -> tuple[Floats, Floats]:
     grid = ndtri((np.arange(n_rows) + 0.5) / n_rows)
     grid /= grid.std() or 1
     order = np.argsort(X.T, axis=1)
-    rises = np.diff(np.take_along_axis(X.T, order, axis=1), prepend=-np.inf)
-    steps_up = np.asarray(rises > 0)
+    steps_up = np.diff(np.take_along_axis(X.T, order, axis=1), prepend=-np.inf) > 0
     ties = np.cumsum(steps_up) - 1
     means = np.bincount(ties, np.tile(grid, X.shape[1])) / np.bincount(ties)
-    ordered = means[ties].reshape(order.shape) * steps_up[:, 1:].any(axis=1)[:, None]
+    ordered = means[ties].reshape(order.shape) * steps_up[:, 1:].any(1, keepdims=True)
     scores = np.empty_like(ordered)
     np.put_along_axis(scores, order, ordered, axis=1)
 
