@@ -114,3 +114,18 @@ def find_far_row(
     others = np.delete(np.arange(len(rows)), farthest)
     is_far = outlier_pvalue(within, farthest, others) <= level
     return int(rows[farthest]) if is_far else None
+
+
+def find_stray_row(squared: Floats, rows: Labels, labels: Labels) -> int | None:
+    """Return the outermost row of a tiny group whose rows are not close together.
+
+    Two far rows that lean the same way by chance give a large B_n, yet each is nearer
+    to the centre than to the other.
+    """
+    for group in np.flatnonzero(np.isin(np.bincount(labels), (2, 3))):
+        inside, outside = rows[labels == group], rows[labels != group]
+        within = squared[np.ix_(inside, inside)].sum() / (inside.size**2 - inside.size)
+        to_others = squared[np.ix_(inside, outside)].mean(axis=1)
+        if within > to_others.mean():
+            return int(inside[to_others.argmax()])
+    return None

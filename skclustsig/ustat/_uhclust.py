@@ -13,7 +13,7 @@ from skclustsig._input._validation import min_resamples
 from skclustsig._typing import Floats, Labels
 from skclustsig.ustat._base import BaseUClust, nearest_of
 from skclustsig.ustat._homogeneity import HomogeneityTester, in_order_of_appearance
-from skclustsig.ustat._outliers import outlier_pvalue
+from skclustsig.ustat._outliers import find_stray_row, outlier_pvalue
 from skclustsig.ustat._search import min_rows
 from skclustsig.ustat._splitting import Splitter, Verdict
 
@@ -189,7 +189,17 @@ class UHClust(BaseUClust):
         level = self.alpha * (len(rows) - 1) / (n_rows - 1)
         # With this many draws, one may exceed the statistic of a significant node.
         n_draws = min(max(self.n_resamples, min_resamples(level / 2)), MAX_RESAMPLES)
-        return splitter.judge(rows, self._group_counts, level, n_draws, seed)
+        verdict = splitter.judge(rows, self._group_counts, level, n_draws, seed)
+        tester, rows = splitter.tester, verdict.rows
+        if not verdict.significant or tester.asymptotic or len(rows) == min_rows(2):
+            return verdict
+        # The many small nodes below the root give heavy tails many chances.
+        stray = find_stray_row(tester.squared, rows, verdict.result.labels)
+        if stray is None:
+            return verdict
+        others = rows[rows != stray]
+        check = splitter.judge(others, self._group_counts, level, n_draws, seed)
+        return verdict if check.significant else check
 
     def _tests(self) -> list[tuple[Labels, float, float]]:
         held = [np.array([label]) for label in self.labels_]

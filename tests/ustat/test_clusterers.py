@@ -129,6 +129,16 @@ def test_heavy_tails_do_not_make_two_groups_three(shape):
     assert all_separate <= 3 and more_than_two <= 3
 
 
+@pytest.mark.parametrize(("cosine", "n_clusters"), [(0.3, 2), (0.98, 3)])
+def test_two_far_rows_are_a_cluster_only_if_close_together(cosine, n_clusters):
+    X = np.random.default_rng(0).normal(size=(20, 500))
+    X[1] = cosine * X[0] + np.sqrt(1 - cosine**2) * X[1]
+    X[:2] *= 3
+    X[10:] += 10
+    model = UHClust(0.02, n_resamples=49, n_init=3, random_state=0).fit(X)
+    assert model.n_clusters_ == n_clusters
+
+
 def test_results_list_the_tests(blobs):
     X, _ = blobs
     assert not hasattr(UClust(), "results_")
