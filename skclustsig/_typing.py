@@ -52,7 +52,23 @@ class SelectorLike(Estimator, Protocol):
 
 @runtime_checkable
 class NullModel(Protocol):
-    """Any object with these two methods is a null model."""
+    """Any object with these two methods is a null model; it need not inherit.
+
+    A selector fits a copy of it, and calls ``sample`` with another integer for each
+    data set that it draws.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skclustsig.nulls import NullModel
+    >>> class Shuffled:
+    ...     def fit(self, X, labels=None):
+    ...         self.X_ = X
+    ...     def sample(self, random_state):
+    ...         return np.random.default_rng(random_state).permuted(self.X_, axis=0)
+    >>> isinstance(Shuffled(), NullModel)
+    True
+    """
 
     def fit(self, X: Any, labels: Any = None) -> Any:
         """Learn all about X but the clustering that is under test."""

@@ -5,62 +5,32 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 from sklearn.utils import gen_batches
 
 from skclustsig._adapter._geometry import cluster_means
+from skclustsig._adapter._metric import (
+    BOOLEAN_METRICS,
+    PAIRWISE_METRICS,
+    takes_tables,
+    with_fixed_scales,
+)
 from skclustsig._input._frames import take_rows
-from skclustsig._typing import Floats, Labels
+from skclustsig._typing import Floats, Labels, Matrix, Metric
 
 ASSIGNMENT_RULES = ("centroid", "medoid", "average", "farthest", "nearest")
-PAIRWISE_METRICS = ("precomputed", "similarity")
 
 # Distances are held this many at a time: 32 MB.
 _BLOCK_CELLS = 4_000_000
 
-_BOOLEAN_METRICS = (
-    "dice",
-    "jaccard",
-    "rogerstanimoto",
-    "russellrao",
-    "sokalmichener",
-    "sokalsneath",
-    "yule",
-)
 
-
-def takes_tables(metric: Any) -> bool:
-    """Tell whether a metric, or the function inside a partial, takes whole tables."""
-    if getattr(metric, "takes_tables", False):
-        return True
-    return isinstance(metric, partial) and takes_tables(metric.func)
-
-
-def distance_function(metric: Any, reference: Any) -> Callable[[Any, Any], Any]:
-    """Return ``f(X, Y)``, with any scales of the metric fixed by a reference table.
-
-    A function of tables that takes scales from the data, as ``gower_distances`` does,
-    has an attribute ``fitted_to(reference, **keywords)`` that returns such an ``f``.
-    """
-    is_partial = isinstance(metric, partial)
-    function, keywords = (metric.func, metric.keywords) if is_partial else (metric, {})
-    if hasattr(function, "fitted_to"):
-        return function.fitted_to(reference, **keywords)
-    if metric == "seuclidean":
-        variances = np.var(reference, axis=0, ddof=1)
-        variances[np.ptp(reference, axis=0) == 0] = np.inf
-        return partial(pairwise_distances, metric=metric, V=variances)
-    if metric == "mahalanobis":
-        # Inverting the correlations keeps the rank from depending on the units.
-        spread = np.std(reference, axis=0)
-        spread[np.ptp(reference, axis=0) == 0] = np.inf
-        correlations = np.atleast_2d(np.cov(reference / spread, rowvar=False))
-        inverse = np.linalg.pinv(correlations, 1e-12) / np.outer(spread, spread)
-        return partial(pairwise_distances, metric=metric, VI=inverse)
-    return partial(distances, metric=metric)
+def distance_function(
+    metric: Metric, reference: Matrix
+) -> Callable[[Matrix, Matrix], Floats]:
+    """Return ``f(X, Y)``, with any scales of the metric fixed by a reference table."""
+    return partial(distances, metric=with_fixed_scales(metric, reference))
 
 
 def distances(X: Any, Y: Any, metric: Any) -> Floats:
@@ -81,11 +51,11 @@ def distances(X: Any, Y: Any, metric: Any) -> Floats:
         far = np.full(X.shape, 2 * dense.max() + 1.0)
         far[stored.row, stored.col] = stored.data
         return far
-    if takes_tables(metric):
+    if takes_tables(metric) or getattr(metric, "func", None) is pairwise_distances:
         return metric(X, Y)
     if metric in ("seuclidean", "mahalanobis"):
         return distance_function(metric, Y)(X, Y)
-    if metric in _BOOLEAN_METRICS and not (sparse.issparse(X) or sparse.issparse(Y)):
+    if metric in BOOLEAN_METRICS and not (sparse.issparse(X) or sparse.issparse(Y)):
         # Validation turns booleans into floats, of which scikit-learn would warn.
         X, Y = (Z.astype(bool) if np.isin(Z, (0, 1)).all() else Z for Z in (X, Y))
     if metric == "euclidean" and not (sparse.issparse(X) or sparse.issparse(Y)):
@@ -97,7 +67,7 @@ def distances(X: Any, Y: Any, metric: Any) -> Floats:
     return pairwise_distances(X, Y, metric=metric)
 
 
-def distance_blocks(X: Any, Y: Any, metric: Any) -> Iterator[Floats]:
+def distance_blocks(X: Matrix, Y: Matrix, metric: Metric) -> Iterator[Floats]:
     """Yield ``distances(X, Y, metric)`` a few rows at a time, in bounded memory."""
     n_columns = X.shape[1] if metric in PAIRWISE_METRICS else Y.shape[0]
     for rows in gen_batches(X.shape[0], max(_BLOCK_CELLS // n_columns, 1)):
@@ -112,14 +82,17 @@ class Assigner:
     points come as their distances to the rows of X.
     """
 
-    def __init__(self, X: Any, partitions: Labels, rule: str, metric: Any) -> None:
+    def __init__(
+        self, X: Matrix, partitions: Labels, rule: str, metric: Metric
+    ) -> None:
         if rule == "centroid" and metric in PAIRWISE_METRICS:
             raise ValueError(
                 "Precomputed distances have no centroids. Assign by 'medoid' or "
                 "'average' instead."
             )
         self.rule, self.metric = rule, metric
-        self.members = None if metric in PAIRWISE_METRICS or rule == "centroid" else X
+        holds_rows = metric not in PAIRWISE_METRICS and rule != "centroid"
+        self.members: Any = X if holds_rows else None
         found = [np.unique(labels, return_inverse=True) for labels in partitions]
         self.names = [names for names, _ in found]
         self.codes = [codes for _, codes in found]
@@ -128,7 +101,7 @@ class Assigner:
         elif rule == "medoid":
             self.medoids = self._find_medoids(X)
 
-    def predict(self, X: Any) -> Labels:
+    def predict(self, X: Matrix) -> Labels:
         """Return the label of each row of X in each partition."""
         blocks = [
             [
@@ -139,7 +112,7 @@ class Assigner:
         ]
         return np.concatenate(blocks, axis=1)
 
-    def cluster_distances(self, X: Any) -> Iterator[list[Floats]]:
+    def cluster_distances(self, X: Matrix) -> Iterator[list[Floats]]:
         """Yield, by block of rows, each partition's (rows, clusters) distances."""
         if self.rule == "centroid":
             edges = np.cumsum([len(centers) for centers in self.centers])[:-1]
@@ -154,13 +127,13 @@ class Assigner:
             else:
                 yield [self._extremes(block, codes) for codes in self.codes]
 
-    def _extremes(self, block: Floats, codes: Labels) -> NDArray[Any]:
+    def _extremes(self, block: Floats, codes: Labels) -> Floats:
         order = np.argsort(codes, kind="stable")
         starts = np.searchsorted(codes[order], np.arange(codes.max() + 1))
         extreme = np.minimum if self.rule == "nearest" else np.maximum
         return extreme.reduceat(block.take(order, axis=1), starts, axis=1)
 
-    def _find_medoids(self, X: Any) -> list[Labels]:
+    def _find_medoids(self, X: Matrix) -> list[Labels]:
         blocks = [
             [cluster_means(block.T, codes) for codes in self.codes]
             for block in distance_blocks(X, X, self.metric)

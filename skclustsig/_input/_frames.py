@@ -1,15 +1,17 @@
 """Handle arrays, sparse matrices and pandas or polars frames alike."""
 
 import sys
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from skclustsig._typing import Labels
+from skclustsig._typing import Labels, MatrixLike
 
 
-def frame_library(X: Any) -> str | None:
+def frame_library(X: object) -> str | None:
     """Return "pandas" or "polars" if X is such a frame, without importing either."""
     for name in ("pandas", "polars"):
         if name in sys.modules and isinstance(X, sys.modules[name].DataFrame):
@@ -30,9 +32,28 @@ def make_frame(values: NDArray[Any], library: str | None, columns: list[Any]) ->
     return values
 
 
+def as_rows(X: MatrixLike) -> Any:
+    """Return X as something that can be indexed by row, whatever a row holds.
+
+    Documents, dicts and series of unequal lengths come as a 1-D array of objects.
+    """
+    if sparse.issparse(X) or frame_library(X):
+        return X
+    if not isinstance(X, list | tuple):
+        return np.asarray(X)
+    if not any(isinstance(row, str | bytes) for row in X):
+        with suppress(ValueError):  # Rows of unequal lengths.
+            array = np.asarray(X)
+            # Among text, NumPy would turn the numbers into text too.
+            return np.array(X, dtype=object) if array.dtype.kind in "US" else array
+    return np.fromiter(X, dtype=object, count=len(X))
+
+
 def column_names(X: Any) -> list[Any]:
-    """Return a frame's column names, or an array's column numbers."""
-    return list(X.columns) if frame_library(X) else list(range(X.shape[1]))
+    """Return a frame's column names, or an array's column numbers, if it has any."""
+    if frame_library(X):
+        return list(X.columns)
+    return list(range(X.shape[1])) if len(X.shape) > 1 else []
 
 
 def take_rows(X: Any, rows: Labels, *, pairwise: bool = False) -> Any:
@@ -57,7 +78,8 @@ def count_distinct_rows(X: Any, at_most: int) -> int:
         elif X.dtype.kind == "f":
             seen.add((X[i] + 0.0).tobytes())  # Adding 0.0 turns -0.0 into 0.0.
         else:
-            seen.add(repr(X[i].tolist()))
+            row = X[i]  # The repr of a long array would leave values out.
+            seen.add(repr(row.tolist() if isinstance(row, np.ndarray) else row))
         if len(seen) == at_most:
             break
     return len(seen)

@@ -12,14 +12,15 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._frames import as_rows, column_names, frame_library
 from skclustsig._input._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
-from skclustsig._typing import Indices
+from skclustsig._typing import Floats, Indices, MatrixLike
 
 _MIXED_DATA_ADVICE = (
     "Drop, encode or impute them before they reach this estimator (in a Pipeline, as "
     "an earlier step), or take them as they are with "
-    "CalibratedValiditySelector(KMedoids(metric=gower_distances), null=CopulaNull())."
+    "CalibratedValiditySelector(KMedoids(metric=gower_distances), null=CopulaNull()), "
+    "or with StabilityKSelector and a clusterer that takes them."
 )
 
 
@@ -42,7 +43,7 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
 
 
-def check_int(name: str, value: Any, low: int, high: int | None = None) -> None:
+def check_int(name: str, value: object, low: int, high: int | None = None) -> None:
     """Raise unless ``value`` is an integer from ``low`` to ``high``."""
     if (
         isinstance(value, bool)
@@ -54,7 +55,7 @@ def check_int(name: str, value: Any, low: int, high: int | None = None) -> None:
         raise ValueError(f"{name} must be an integer {bounds}; got {value!r}.")
 
 
-def check_alpha(alpha: Any) -> None:
+def check_alpha(alpha: object) -> None:
     """Raise unless ``alpha`` is a significance level."""
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise ValueError(f"alpha must be a number between 0 and 1; got {alpha!r}.")
@@ -65,7 +66,9 @@ def min_resamples(alpha: float) -> int:
     return math.ceil(round(1 / alpha, 9)) - 1
 
 
-def check_n_resamples(n_resamples: Any, alpha: Any = None, *, low: int = 1) -> None:
+def check_n_resamples(
+    n_resamples: Any, alpha: float | None = None, *, low: int = 1
+) -> None:
     """Raise unless ``n_resamples`` is in range and can reach ``alpha``, if given."""
     check_int("n_resamples", n_resamples, low, MAX_RESAMPLES)
     if alpha is None:
@@ -78,7 +81,7 @@ def check_n_resamples(n_resamples: Any, alpha: Any = None, *, low: int = 1) -> N
         )
 
 
-def check_execution(n_jobs: Any, verbose: Any) -> None:
+def check_execution(n_jobs: object, verbose: object) -> None:
     """Raise unless ``n_jobs`` and ``verbose`` are values that joblib takes."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
@@ -106,6 +109,7 @@ def check_data(
     reset: bool = True,
     accept_sparse: bool = False,
     accept_mixed: bool = False,
+    accept_rows: bool = False,
     keep_frame: bool = False,
     min_rows: int = 2,
 ) -> Any:
@@ -114,7 +118,8 @@ def check_data(
     With an ``estimator``, record its feature count and names, or compare them if not
     ``reset``; one row is then enough. ``accept_sparse`` lets CSR through.
     ``keep_frame`` returns a frame as it came, once checked. ``accept_mixed`` also lets
-    text and missing values through, for a Pipeline or distance that handles them.
+    text and missing values through, for a Pipeline or distance that handles them,
+    and ``accept_rows`` what is no table at all, such as documents or 3-D series.
     """
     owner = "This method" if estimator is None else type(estimator).__name__
     if sparse.issparse(X) and not accept_sparse:
@@ -125,6 +130,15 @@ def check_data(
         )
     is_frame = frame_library(X) is not None
     min_rows = min_rows if reset else 1
+    if accept_rows and len((X := as_rows(X)).shape) != 2:
+        if not X.shape or len(X) < min_rows:
+            raise ValueError(f"X must hold at least {min_rows} sample(s); got {X!r}.")
+        if estimator is not None and reset:
+            for name in ("n_features_in_", "feature_names_in_"):
+                vars(estimator).pop(name, None)
+        return X
+    if not (is_frame or sparse.issparse(X)):
+        reject_non_table(X, owner)
     if is_frame and accept_mixed:
         if X.shape[0] < min_rows or X.shape[1] == 0:
             raise ValueError(
@@ -141,13 +155,16 @@ def check_data(
         checked = check_array(
             values,
             accept_sparse="csr" if accept_sparse else False,
-            accept_large_sparse=False,
             dtype=None if accept_mixed else [np.float64, np.float32],
             ensure_all_finite=False,
             ensure_min_samples=min_rows,
             estimator=estimator,
             input_name="X",
         )
+        if sparse.issparse(checked) and checked.indices.dtype != np.int32:
+            # Many clusterers refuse 64-bit indices; this narrows them where they fit.
+            parts = checked.data, checked.indices, checked.indptr
+            checked = sparse.csr_matrix(parts, shape=checked.shape)
     if estimator is not None:
         validate_data(
             estimator, X if is_frame else checked, reset=reset, skip_check_array=True
@@ -157,26 +174,73 @@ def check_data(
     return X if is_frame and keep_frame else checked
 
 
-def check_pairwise(X: Any, *, what: str = "distance") -> None:
-    """Raise unless X is a square, symmetric, non-negative matrix."""
+def reject_non_table(X: MatrixLike, owner: str) -> None:
+    """Raise if the rows of X are documents or series, naming what takes those."""
+    if not (isinstance(X, list | tuple) or hasattr(X, "ndim")):
+        return
+    rows = as_rows(X)
+    is_objects = len(rows.shape) == 1 and rows.dtype.kind in "OUS"
+    if len(rows.shape) > 2 or (is_objects and not all(map(_is_number, rows[:9]))):
+        raise ValueError(
+            f"{owner} needs a 2D array or a frame here, and X, of shape {rows.shape}, "
+            "holds documents, series or rows of unequal lengths. Turn them into "
+            "columns in an earlier step, or use StabilityKSelector or StabilitySearch "
+            "with a clusterer or Pipeline that takes them."
+        )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real)
+
+
+def check_pairwise(X: Any, *, what: str = "distance", signed: bool = False) -> None:
+    """Raise unless X is square, symmetric and, if not ``signed``, non-negative.
+
+    A sparse X is a graph, which may be large, and in which a row need not be a
+    neighbour of its neighbours.
+    """
     advice = f"Pass the {what}s between all pairs of rows, or drop 'precomputed'."
     if X.shape[0] != X.shape[1]:
         raise ValueError(
             f"A precomputed {what} matrix must be square; X has shape {X.shape}. "
             + advice
         )
-    check_row_limit(X.shape[0], f"A precomputed {what}", "Pass a sample of the rows.")
-    if X.min() < 0:
+    if not (is_graph := sparse.issparse(X)):
+        check_row_limit(len(X), f"A precomputed {what}", "Pass a sample of the rows.")
+    diagonal = np.median(X.diagonal())
+    if what == "distance" and diagonal > 0 and diagonal > X.mean():
+        raise ValueError(
+            "A precomputed distance from a row to itself must be 0; X has "
+            f"{diagonal:g} on its diagonal. If it holds similarities, turn them into "
+            "distances, such as X.max() - X."
+        )
+    if X.min() < 0 and not signed:
         raise ValueError(
             f"Negative values in data: a precomputed {what} cannot be {X.min():g}. "
             + advice
         )
-    gap = abs(X - X.T).max()
-    if gap > 1e-6 * X.max():
+    if not is_graph and (gap := abs(X - X.T).max()) > 1e-6 * max(X.max(), -X.min()):
         raise ValueError(
             f"A precomputed {what} matrix must be symmetric; X differs from its "
             f"transpose by up to {gap:g}. Pass (X + X.T) / 2."
         )
+
+
+def check_weights(sample_weight: ArrayLike, n_rows: int) -> Floats:
+    """Return one finite, non-negative weight for each row."""
+    weights = np.asarray(sample_weight, dtype=np.float64)
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must hold one value for each of X's {n_rows} rows; got "
+            f"shape {weights.shape}."
+        )
+    if not (np.isfinite(weights).all() and weights.min() >= 0):
+        raise ValueError("sample_weight must be finite and not negative.")
+    if np.count_nonzero(weights) < 2:
+        raise ValueError("sample_weight must be above zero for at least 2 rows.")
+    return weights
 
 
 def check_labels(labels: ArrayLike, n_rows: int) -> Indices:

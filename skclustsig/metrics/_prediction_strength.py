@@ -9,26 +9,31 @@ from numpy.typing import ArrayLike, NDArray
 
 from skclustsig._adapter._assign import ASSIGNMENT_RULES
 from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._data import read_input
 from skclustsig._adapter._holdout import assign_rows, check_resamplable
 from skclustsig._adapter._inspect import (
     check_clusterer,
-    holds_all_pairs,
     is_pairwise,
     seeded_clone,
 )
+from skclustsig._adapter._path import as_labels
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._frames import take_rows
 from skclustsig._input._limits import MAX_K, MAX_RESAMPLES
 from skclustsig._input._validation import (
     check_choice,
-    check_data,
     check_execution,
     check_int,
-    check_pairwise,
-    check_row_limit,
 )
-from skclustsig._typing import Floats, Labels
+from skclustsig._typing import (
+    ClustererLike,
+    Floats,
+    KValuesLike,
+    Labels,
+    Matrix,
+    MatrixLike,
+)
 from skclustsig.metrics._partition_distance import contingency_cells
 
 # Halvings of a held-out fold, for a clusterer that cannot predict it.
@@ -46,7 +51,7 @@ def weakest_cluster_share(found: Labels, predicted: Labels) -> float:
 
 
 def _split_strength(
-    X: Any,
+    X: Matrix,
     clusterer: Clusterer,
     k_values: ArrayLike,
     rule: str | None,
@@ -57,7 +62,9 @@ def _split_strength(
     halves = order[: len(order) // 2], order[len(order) // 2 :]
     pairwise = clusterer.pairwise
     paths = [
-        clusterer.fit_path(take_rows(X, half, pairwise=pairwise), k_values, rng)
+        clusterer.on_rows(half).fit_path(
+            take_rows(X, half, pairwise=pairwise), k_values, rng
+        )
         for half in halves
     ]
     shares = []
@@ -75,7 +82,7 @@ def _mean_of_splits(strengths: ArrayLike) -> Floats:
 
 
 def prediction_strength_path(
-    X: Any,
+    X: Matrix,
     clusterer: Clusterer,
     k_values: ArrayLike,
     rng: np.random.Generator,
@@ -88,25 +95,10 @@ def prediction_strength_path(
     No k may exceed half the rows. A split in which the clusterer returns fewer than k
     clusters warns and is left out for that k; a k with no split left is NaN.
     """
+    X, clusterer = clusterer.restored(X)
     return _mean_of_splits(
         [_split_strength(X, clusterer, k_values, rule, rng) for _ in range(n_splits)]
     )
-
-
-def _check_input(X: Any, clusterer: Clusterer) -> Any:
-    mixed = clusterer.takes_mixed and not clusterer.pairwise
-    X = check_data(
-        X, accept_sparse=clusterer.takes_sparse, accept_mixed=mixed, keep_frame=mixed
-    )
-    if clusterer.pairwise:
-        is_affinity = clusterer.metric == "similarity"
-        check_pairwise(X, what="affinity" if is_affinity else "distance")
-    if holds_all_pairs(clusterer.final):
-        name = type(clusterer.final).__name__
-        check_row_limit(X.shape[0], name, "Pass a sample of the rows.")
-    if mixed:
-        clusterer.check_steps_clean(X)
-    return X
 
 
 def _check_k(k_values: Any, n_rows: int) -> NDArray[np.int_]:
@@ -127,10 +119,10 @@ def _check_k(k_values: Any, n_rows: int) -> NDArray[np.int_]:
 
 
 def prediction_strength(
-    estimator: Any,
-    X: Any,
+    estimator: ClustererLike | None,
+    X: MatrixLike,
     *,
-    k_values: Any = None,
+    k_values: KValuesLike | None = None,
     k_param: str = "auto",
     n_splits: int = 50,
     rule: str | None = None,
@@ -197,22 +189,24 @@ def prediction_strength(
     check_choice("rule", rule, (None, *ASSIGNMENT_RULES))
     check_execution(n_jobs, 0)
     clusterer = Clusterer(estimator, k_param)
-    check_resamplable(clusterer.estimator)
     if rule == "centroid" and clusterer.metric in ("precomputed", "similarity"):
         raise ValueError("A precomputed matrix has no centroids. Use rule='medoid'.")
     seed = seed_sequence(random_state)
-    X = _check_input(X, clusterer)
+    data = read_input(X, [clusterer]).X
+    check_resamplable(clusterer.estimator, data)
     own_k = [clusterer.final.get_params()[clusterer.k_param]]
-    asked = _check_k(own_k if k_values is None else k_values, X.shape[0])
+    asked = _check_k(own_k if k_values is None else k_values, data.shape[0])
     rising, positions = np.unique(asked, return_inverse=True)
 
-    task = partial(_split_strength, X, clusterer, rising, rule)
+    task = partial(_split_strength, data, clusterer, rising, rule)
     with Resampler(n_jobs, releases_gil=clusterer.is_plain_kmeans) as resampler:
         strengths = _mean_of_splits(resampler.run(task, seed, n_splits))[positions]
     return float(strengths[0]) if k_values is None else strengths
 
 
-def prediction_strength_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def prediction_strength_scorer(
+    estimator: ClustererLike, X: MatrixLike, y: object = None
+) -> float:
     """Score a fitted clusterer by how well it predicts the clusters of held-out rows.
 
     Pass it as ``scoring`` to ``GridSearchCV`` or ``cross_val_score``. A clone clusters
@@ -264,6 +258,6 @@ def prediction_strength_scorer(estimator: Any, X: Any, y: Any = None) -> float:
         return prediction_strength(
             estimator, X, n_splits=_SCORER_SPLITS, random_state=0
         )
-    predicted = estimator.predict(X)
+    predicted = as_labels(estimator.predict(X))
     found = seeded_clone(estimator, np.random.default_rng(0)).fit_predict(X)
-    return weakest_cluster_share(found, predicted)
+    return weakest_cluster_share(as_labels(found), predicted)

@@ -1,35 +1,25 @@
-"""What every selector has: the outline of ``fit``, and the methods that follow it."""
+"""What every selector of k has: the candidates, the verdict, and ``transform``."""
 
-import warnings
-from abc import ABC, abstractmethod
-from typing import Any, Self
+from abc import abstractmethod
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClusterMixin, TransformerMixin
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._inspect import holds_all_pairs, split_pipeline
+from skclustsig._adapter._clusterer import DEFAULT_KMEANS, Clusterer
+from skclustsig._adapter._inspect import split_pipeline
+from skclustsig._adapter._kmeans import remarks_on_starts
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._caveats import (
-    format_summary,
-    small_cluster_caveats,
-    wide_column_caveats,
-)
-from skclustsig._input._frames import column_names, frame_library
-from skclustsig._input._validation import (
-    check_data,
-    check_execution,
-    check_pairwise,
-    check_row_limit,
-    rollback_on_error,
-)
+from skclustsig._input._caveats import format_summary
+from skclustsig._input._frames import frame_library
 from skclustsig._stats._outliers import outlier_caveats
-from skclustsig._typing import Labels
+from skclustsig._typing import Floats, KValuesLike, MatrixLike
+from skclustsig.selection._selector import BaseSelector
 from skclustsig.selection._study import (
     Study,
     check_k_values,
@@ -39,32 +29,51 @@ from skclustsig.selection._study import (
 )
 
 
-class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
+class BaseKSelector(TransformerMixin, BaseSelector):
     """Base of the estimators that choose the number of clusters.
 
-    A subclass writes ``__init__`` with the parameters annotated below, and the three
-    abstract methods. It overrides the other private methods where it differs.
+    It checks the input, samples the rows, fits the chosen k to all of them, and gives
+    ``predict``, ``transform``, ``score`` and ``summary``. A subclass has the
+    parameters ``estimator``, ``k_values``, ``k_param``, ``max_samples``,
+    ``random_state``, ``n_jobs`` and ``verbose``, and writes three methods:
+
+    ``_check_parameters()``
+        Raises if a parameter of its own is invalid.
+    ``_select(study, resampler)``
+        Sets ``results_`` and returns the chosen k. ``study.X`` holds the sampled rows,
+        ``study.k_values`` the candidates, and ``study.observed.labels`` a partition of
+        the rows for each of ``study.observed.k_values``, which start at 1.
+    ``_evidence()``
+        Returns the sentences of ``summary()`` that support the verdict.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.metrics import davies_bouldin_score
+    >>> from skclustsig.selection import BaseKSelector
+    >>> class DaviesBouldin(BaseKSelector):
+    ...     estimator, k_param, max_samples = None, "auto", "auto"
+    ...     random_state, n_jobs, verbose = 0, None, 0
+    ...     def __init__(self, k_values=(2, 3, 4)):
+    ...         self.k_values = k_values
+    ...     def _check_parameters(self):
+    ...         pass
+    ...     def _select(self, study, resampler):
+    ...         partitions = study.observed.labels[1:]
+    ...         scores = [davies_bouldin_score(study.X, y) for y in partitions]
+    ...         self.results_ = {"k": study.k_values, "score": scores}
+    ...         return study.k_values[scores.index(min(scores))]
+    ...     def _evidence(self):
+    ...         return ["Its Davies-Bouldin index is the least."]
+    >>> DaviesBouldin().fit(load_iris().data).n_clusters_
+    2
     """
 
-    estimator: Any
-    k_values: Any
+    k_values: KValuesLike
     k_param: str
-    max_samples: Any
-    random_state: Any
-    n_jobs: int | None
-    verbose: int
-
-    results_: dict[str, NDArray[Any]]
 
     #: The smallest k that the method can judge.
     _min_k = 1
-    #: Whether the method works on a sparse matrix, and on a precomputed one.
-    _takes_sparse = False
-    _takes_pairwise = False
-
-    @abstractmethod
-    def _check_parameters(self) -> None:
-        """Raise if a parameter of the subclass is invalid."""
 
     @abstractmethod
     def _select(self, study: Study, resampler: Resampler) -> int:
@@ -81,9 +90,11 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         """Return the sentences of ``summary()`` on what the method cannot tell."""
         return []
 
-    def _takes_mixed(self, clusterer: Clusterer) -> bool:
-        """Tell whether text columns and missing values are passed on as they are."""
-        return clusterer.takes_mixed
+    @property
+    def caveats_(self) -> list[str]:
+        """What the method cannot tell about this fit, in sentences."""
+        check_is_fitted(self)
+        return self._method_caveats()
 
     def _max_k(self, n_rows: int) -> int:
         """Return the largest k that the method can judge on so many rows."""
@@ -92,36 +103,27 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
     def _make_clusterer(self) -> Clusterer:
         return Clusterer(self.estimator, self.k_param)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Choose the number of clusters, and cluster X with it.
+    def set_params(self, **params: object) -> Self:
+        """Set parameters; ``estimator__<name>`` also reaches the default k-means.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The data.
-        y : None
-            Ignored.
+        **params : dict
+            The new values, by name.
 
         Returns
         -------
         self : object
-            The fitted selector.
+            The selector.
         """
-        with rollback_on_error(self):
-            study = self._prepare(X)
-            releases_gil = study.clusterer.is_plain_kmeans
-            with Resampler(
-                self.n_jobs, self.verbose, releases_gil=releases_gil
-            ) as pool:
-                self._fit_study(study, pool)
-            for caveat in self._edge_caveats():
-                warnings.warn(caveat, stacklevel=2)
-        return self
+        is_nested = any(name.startswith("estimator__") for name in params)
+        if is_nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = clone(DEFAULT_KMEANS)
+        return super().set_params(**params)
 
-    def _prepare(self, X: Any) -> Study:
+    def _prepare(self, X: MatrixLike, **fit_params: object) -> Study:
         """Check the parameters and the data, and settle the rows and the candidates."""
         self._check_parameters()
-        check_execution(self.n_jobs, self.verbose)
         clusterer = self._make_clusterer()
         k_values = check_k_values(self.k_values, self._min_k)
         seed = seed_sequence(self.random_state)
@@ -131,27 +133,13 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
                 "estimator takes a precomputed matrix. Use StabilityKSelector, or "
                 "UHClust(metric='precomputed')."
             )
-
-        mixed = self._takes_mixed(clusterer)
-        self._input = {
-            "accept_sparse": self._takes_sparse and clusterer.takes_sparse,
-            "accept_mixed": mixed and not clusterer.pairwise,
-            "keep_frame": (mixed or clusterer.has_steps) and not clusterer.pairwise,
-        }
-        full = check_data(X, self, **self._input)
-        n_rows = full.shape[0]
-        if clusterer.pairwise:
-            is_affinity = clusterer.metric == "similarity"
-            check_pairwise(full, what="affinity" if is_affinity else "distance")
-        if holds_all_pairs(clusterer.final):
-            advice = "Fit on a sample, and call predict for the other rows."
-            check_row_limit(n_rows, type(clusterer.final).__name__, advice)
-        if mixed:
-            clusterer.check_steps_clean(full)
-
-        rows = sample_rows(n_rows, self.max_samples, k_values[-1], seed)
-        columns = column_names(X if frame_library(X) else full)
-        study = Study(full, rows, columns, clusterer, k_values, seed)
+        full, columns, (clusterer,), kept = self._read(X, [clusterer], fit_params)
+        params = dict(clusterer.fit_params)
+        weights = params.pop("sample_weight", None)
+        clusterer = clusterer.with_fit_params(params, full.shape[0])
+        size = self._sample_size(full, clusterer)
+        rows = sample_rows(full.shape[0], size, k_values[-1], seed, weights)
+        study = Study(full, rows, columns, clusterer, k_values, seed, weights, kept)
         study.k_values = feasible_k_values(k_values, study.X, self._max_k(len(rows)))
         self._range_was_cut = study.k_values[-1] < k_values[-1]
         return study
@@ -160,20 +148,38 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         self.k_values_ = study.k_values
         self.n_samples_used_ = len(study.rows)
         self.n_clusters_ = int(self._select(study, resampler))
-        self._fitted = study.final(self.n_clusters_)
-        self.best_estimator_ = self._fitted.estimator
-        self.labels_ = self._fitted.labels
-        self._data_caveats = small_cluster_caveats(self.labels_)
-        if not (study.clusterer.has_steps or study.clusterer.pairwise):
-            self._data_caveats += wide_column_caveats(study.X, study.columns)
-            if self.n_clusters_ == 1:
-                self._data_caveats += outlier_caveats(study.X, study.rows)
-        if self.n_samples_used_ < len(self.labels_):
+        self._adopt(study.final(self.n_clusters_), study)
+        clusterer, n_rows = study.clusterer, study.full.shape[0]
+        is_raw = not (clusterer.has_steps or clusterer.pairwise)
+        if self.n_clusters_ == 1 and is_raw and clusterer.metric == "euclidean":
+            rows = study.rows if study.kept is None else study.kept[study.rows]
+            is_table = len(study.X.shape) == 2
+            self._data_caveats += outlier_caveats(study.X, rows) if is_table else []
+        if self.n_samples_used_ < n_rows:
             self._data_caveats.append(
                 f"k was chosen on a sample of {self.n_samples_used_:,} of the "
-                f"{len(self.labels_):,} rows, which can miss a cluster of a few "
-                "points. max_samples=None uses all."
+                f"{n_rows:,} rows, which can miss a cluster of a few points. "
+                + (
+                    "max_samples=None uses all."
+                    if study.weights is None
+                    else "They were drawn by sample_weight."
+                )
             )
+        if clusterer.compiled and self.estimator is not None:
+            self._data_caveats += remarks_on_starts(clusterer.final)
+
+    def _warned_caveats(self) -> list[str]:
+        return self._unsupported_verdict() or self._edge_caveats()
+
+    def _unsupported_verdict(self) -> list[str]:
+        """Say that the test finds nothing, where the candidates leave out k = 1."""
+        pvalue, alpha = getattr(self, "pvalue_", np.nan), getattr(self, "alpha", 1)
+        if self.k_values_[0] == 1 or self.n_clusters_ == 1 or not pvalue > alpha:
+            return []
+        return [
+            f"There is no evidence of clusters (p = {pvalue:.3g}). X is cut into "
+            f"{self.n_clusters_} only because k_values leaves out 1."
+        ]
 
     def _edge_caveats(self) -> list[str]:
         at_edge = self.n_clusters_ == self.k_values_[-1] and len(self.k_values_) > 1
@@ -197,6 +203,8 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         tried = f"k = {describe_k_values(self.k_values_)} tried"
         if self.n_clusters_ == 1:
             verdict = f"No evidence of clusters ({tried})."
+        elif unsupported := self._unsupported_verdict():
+            (verdict,) = unsupported
         else:
             counts = np.bincount(self.labels_[self.labels_ >= 0])
             sizes = ", ".join(map(str, sorted(counts, reverse=True)))
@@ -206,49 +214,7 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         caveats = self._edge_caveats() + self._method_caveats() + self._data_caveats
         return format_summary(verdict, self._evidence(), caveats)
 
-    def predict(self, X: Any) -> Labels:
-        """Assign rows to the fitted clusters.
-
-        A clusterer without ``predict`` gets the rule that suits it: the nearest
-        centroid for Ward linkage, the average, farthest or nearest member for average,
-        complete and single linkage, and the nearest member for any other.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            New rows. With a precomputed metric, their distances to the training rows.
-
-        Returns
-        -------
-        labels : ndarray of shape (n_samples,)
-            The cluster of each row.
-        """
-        X = self._check_new(X)
-        return self._fitted.predict(X)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """Return the mean silhouette of held-out rows among the fitted clusters.
-
-        Each row's mean distance to the training rows of its own cluster is compared
-        with that to the next nearest cluster. Unlike inertia, this does not improve
-        with k alone.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features)
-            Held-out rows.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        score : float
-            From -1 to 1, higher being better; 0 for one cluster.
-        """
-        X = self._check_new(X)
-        return self._fitted.score(X)
-
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: MatrixLike) -> Floats:
         """Transform X with ``best_estimator_``, where the clusterer can.
 
         Parameters
@@ -261,11 +227,15 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         X_new : ndarray of shape (n_samples, n_features_out)
             For k-means, the distance to each cluster's centre.
         """
-        X = self._check_new(X)
-        Xt = self.best_estimator_.transform(X)
+        Xt = self._check_new(X)
+        if (columns := self._fitted.columns) is not None:
+            Xt = Xt[:, columns]
+        Xt = self.best_estimator_.transform(Xt)
         return Xt.to_numpy() if frame_library(Xt) else Xt
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(
+        self, X: MatrixLike, y: object = None, **fit_params: object
+    ) -> Floats:
         """Fit to X, then transform it.
 
         Parameters
@@ -274,15 +244,19 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
             The data.
         y : None
             Ignored.
+        **fit_params : dict
+            As in ``fit``.
 
         Returns
         -------
         X_new : ndarray of shape (n_samples, n_features_out)
             For k-means, the distance to each cluster's centre.
         """
-        return self.fit(X).transform(X)
+        return self.fit(X, **fit_params).transform(X)
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+    def get_feature_names_out(
+        self, input_features: ArrayLike | None = None
+    ) -> NDArray[np.object_]:
         """Return the names of the columns that ``transform`` gives.
 
         Parameters
@@ -297,6 +271,7 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         if input_features is not None:
+            input_features = np.asarray(input_features, dtype=object)
             seen = getattr(self, "feature_names_in_", input_features)
             if not np.array_equal(seen, input_features):
                 raise ValueError("input_features is not equal to feature_names_in_.")
@@ -307,10 +282,6 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
                 )
         return split_pipeline(self.best_estimator_)[1].get_feature_names_out()
 
-    def _check_new(self, X: Any) -> Any:
-        check_is_fitted(self)
-        return check_data(X, self, reset=False, **self._input)
-
     def _can_transform(self) -> bool:
         return self.estimator is None or hasattr(self.estimator, "transform")
 
@@ -319,12 +290,6 @@ class BaseKSelector(ClusterMixin, TransformerMixin, BaseEstimator, ABC):
         tags.transformer_tags.preserves_dtype = ["float64"]
         if not self._can_transform():
             tags.transformer_tags = None
-        try:
-            clusterer = self._make_clusterer()
-        except (TypeError, ValueError):
-            return tags  # fit reports what is wrong.
-        tags.input_tags.sparse = self._takes_sparse and clusterer.takes_sparse
-        tags.input_tags.pairwise = tags.input_tags.positive_only = clusterer.pairwise
         return tags
 
 

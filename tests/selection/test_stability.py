@@ -19,7 +19,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skclustsig import StabilityKSelector
-from skclustsig._engine._resampling import Resampler
 from skclustsig.datasets import make_fang_wang
 from skclustsig.selection._stability._instability import keeps_cluster
 
@@ -213,15 +212,6 @@ def test_the_range_is_cut_with_one_warning(data, ks):
 def test_resamples_that_lose_the_only_other_values_are_no_failure():
     data = np.vstack([np.zeros((98, 2)), [[5, 0], [5, 0]]])
     assert fit(data, k_values=2, n_resamples=40).instability_ == [0]
-
-
-def test_a_shared_study_may_start_at_one():
-    selector = StabilityKSelector(k_values=5, n_resamples=10, random_state=0)
-    study = selector._prepare(X)
-    study.k_values = np.arange(1, 6)
-    with Resampler() as resampler:
-        selector._fit_study(study, resampler)
-    assert_equal(selector.results_, fit().results_)
 
 
 @pytest.mark.parametrize(

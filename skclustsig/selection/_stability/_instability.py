@@ -1,6 +1,6 @@
 """The draws that measure clustering instability, and the rules that read them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +8,14 @@ from scipy.optimize import linear_sum_assignment
 
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._holdout import (
-    counts_neighbors,
+    cuts_graph,
     fit_weighted_graph,
-    is_graph_spectral,
     label_rows,
+    minds_copies,
 )
 from skclustsig._adapter._path import ClusterPath
 from skclustsig._input._frames import count_distinct_rows, take_rows
-from skclustsig._typing import Floats, Labels, Mask
+from skclustsig._typing import Floats, Ints, Labels, Mask, Matrix
 from skclustsig.metrics._partition_distance import pair_disagreement
 
 # Above this, two clusterings have an adjusted Rand index under 0.8.
@@ -29,7 +29,11 @@ _MIN_SCORED_SHARE = 0.5
 
 
 def bootstrap_rows(
-    X: Any, population: Labels, size: int, min_distinct: int, rng: np.random.Generator
+    X: Matrix,
+    population: Labels,
+    size: int,
+    min_distinct: int,
+    rng: np.random.Generator,
 ) -> Labels:
     """Draw, in order, ``size`` rows with replacement, enough of them distinct."""
     for _ in range(_MAX_REDRAWS):
@@ -77,11 +81,10 @@ class InstabilityDraws:
     which the clusterer returned too few clusters.
     """
 
-    def __init__(
-        self, X: Any, clusterer: Clusterer, k_values: NDArray[np.int_]
-    ) -> None:
+    def __init__(self, X: Matrix, clusterer: Clusterer, k_values: Ints) -> None:
         self.X, self.clusterer, self.k_values = X, clusterer, k_values
-        self._drops_copies = counts_neighbors(clusterer.estimator)
+        self._drops_copies = minds_copies(clusterer, X, k_values[-1])
+        self._cuts_graph = cuts_graph(clusterer, X)
 
     def bootstrap_pair(self, size: float, rng: np.random.Generator) -> Floats:
         """Compare, on all rows, the clusterings of two resamples of ``size`` x n."""
@@ -132,20 +135,22 @@ class InstabilityDraws:
     def _cluster_resample(
         self, population: Labels, size: float, rng: np.random.Generator
     ) -> Clustered:
-        if not is_graph_spectral(self.clusterer):
+        if not self._cuts_graph:
             n_rows = round(size * len(population))
             rows = bootstrap_rows(self.X, population, n_rows, self.k_values[-1], rng)
             return self._cluster(rows, rng)
         # The Bayesian bootstrap: gamma weights have the counts' mean and variance.
         rows, copies = np.unique(population, return_counts=True)
-        X, weights = take_rows(self.X, rows), rng.gamma(size * copies)
-        path = fit_weighted_graph(self.clusterer, X, weights, self.k_values, rng)
+        X = take_rows(self.X, rows, pairwise=self.clusterer.pairwise)
+        clusterer, weights = self.clusterer.on_rows(rows), rng.gamma(size * copies)
+        path = fit_weighted_graph(clusterer, X, weights, self.k_values, rng)
         return Clustered(path, rows)
 
     def _cluster(self, rows: Labels, rng: np.random.Generator) -> Clustered:
         rows = np.unique(rows) if self._drops_copies else rows
         X = take_rows(self.X, rows, pairwise=self.clusterer.pairwise)
-        return Clustered(self.clusterer.fit_path(X, self.k_values, rng), rows)
+        path = self.clusterer.on_rows(rows).fit_path(X, self.k_values, rng)
+        return Clustered(path, rows)
 
     def _compare(self, first: Clustered, second: Clustered, rows: Labels) -> Floats:
         # Shifting makes noise (-1) a cluster like the others.

@@ -1,70 +1,63 @@
 """Search a grid of parameters for the most stable clustering."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClusterMixin, MetaEstimatorMixin, clone
+from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.model_selection import ParameterGrid
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._adapter._assign import takes_tables
+from skclustsig._adapter._clusterer import Clusterer, Fit
 from skclustsig._adapter._fitted import FittedClusterer
-from skclustsig._adapter._holdout import check_resamplable
-from skclustsig._adapter._inspect import (
-    check_clusterer,
-    holds_all_pairs,
-    is_pairwise,
-    metric_of,
-    split_pipeline,
-    takes_sparse,
-)
-from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
+from skclustsig._adapter._holdout import check_resamplable, minds_copies
+from skclustsig._adapter._inspect import check_clusterer
+from skclustsig._engine._isolation import all_threads
+from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._caveats import (
-    format_summary,
-    small_cluster_caveats,
-    wide_column_caveats,
+from skclustsig._input._caveats import format_summary
+from skclustsig._input._frames import count_distinct_rows
+from skclustsig._input._validation import check_n_resamples
+from skclustsig._typing import (
+    ClustererLike,
+    Columns,
+    Mask,
+    MatrixLike,
+    MaxSamples,
+    RandomStateLike,
 )
-from skclustsig._input._frames import (
-    column_names,
-    count_distinct_rows,
-    frame_library,
-    take_rows,
-)
-from skclustsig._input._validation import (
-    check_data,
-    check_execution,
-    check_n_resamples,
-    check_pairwise,
-    check_row_limit,
-    rollback_on_error,
-)
-from skclustsig._typing import Labels
+from skclustsig.selection._selector import BaseSelector
 from skclustsig.selection._stability._instability import UNSTABLE, mean_and_error
 from skclustsig.selection._stability._search_draws import (
-    Fit,
     compare_candidates,
-    fit_candidate,
     warn_of_failure,
 )
-from skclustsig.selection._study import sample_rows
+from skclustsig.selection._study import Study, sample_rows
 
-# The branches of the seed; sample_rows takes the first.
-_FITS, _PAIRS = 1, 2
+# The branch of the seed, after those that a Study takes for the rows and the fits.
+_PAIRS = 2
 
 
-def _given_k(estimator: Any) -> int | None:
+def _given_k(candidate: Clusterer) -> int | None:
     """Return the number of clusters that the estimator is told to find, if it is."""
-    params = split_pipeline(estimator)[1].get_params()
+    params = candidate.final.get_params()
     k = params.get("n_clusters", params.get("n_components"))
     return int(k) if isinstance(k, Integral) else None
 
 
-class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
+@dataclass
+class _GridStudy(Study):
+    """A study whose candidates are settings, each with its clusterer for all rows."""
+
+    grid: list[dict[str, Any]] = field(default_factory=list)
+    candidates: list[Clusterer] = field(default_factory=list)
+
+
+class StabilitySearch(MetaEstimatorMixin, BaseSelector):
     """Search a grid of parameters for the clustering most stable under resampling.
 
     It is ``GridSearchCV`` for clusterers, with no labels and no folds. Each candidate
@@ -141,14 +134,16 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
     ({'eps': 0.2}, 2)
     """
 
+    _takes_sparse = True
+
     def __init__(
         self,
-        estimator: Any,
-        param_grid: Any,
+        estimator: ClustererLike,
+        param_grid: Mapping[str, Sequence[object]] | Sequence[Mapping[str, Any]],
         *,
         n_resamples: int = 20,
         max_noise: float = 0.5,
-        max_samples: Any = "auto",
+        max_samples: MaxSamples = "auto",
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -162,49 +157,6 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Score every candidate, and cluster X with the most stable.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The data, or a square matrix if the estimator takes a precomputed one.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self : object
-            The fitted search.
-        """
-        with rollback_on_error(self):
-            self._check_parameters()
-            seed = seed_sequence(self.random_state)
-            grid, candidates = self._make_candidates()
-            full = self._check_input(X, candidates)
-            rows = self._choose_rows(full.shape[0], candidates, seed)
-            sample = full
-            if len(rows) < full.shape[0]:
-                sample = take_rows(full, rows, pairwise=is_pairwise(candidates[0]))
-            self.n_samples_used_ = len(rows)
-            self._rows_are_equal = count_distinct_rows(sample, 2) == 1
-
-            with Resampler(self.n_jobs, self.verbose) as resampler:
-                self.results_ = self._describe(grid, candidates, sample, seed)
-                self._score_candidates(candidates, sample, seed, resampler)
-                best = self._refit(candidates, full, seed)
-
-            self.best_params_ = grid[self.best_index_]
-            self.best_score_ = 1 - float(self.results_["instability"][self.best_index_])
-            self.best_estimator_, self.labels_ = best.estimator, best.labels
-            self.n_clusters_ = best.n_clusters
-            self._fitted = FittedClusterer(*best, rows)
-            self._data_caveats = small_cluster_caveats(self.labels_)
-            if not (split_pipeline(best.estimator)[0] or is_pairwise(best.estimator)):
-                names = column_names(X if frame_library(X) else full)
-                self._data_caveats += wide_column_caveats(sample, names)
-        return self
-
     def _check_parameters(self) -> None:
         check_clusterer(self.estimator)
         check_n_resamples(self.n_resamples)
@@ -212,78 +164,63 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
             raise ValueError(
                 f"max_noise must be a share from 0 to 1; got {self.max_noise!r}."
             )
-        check_execution(self.n_jobs, self.verbose)
 
-    def _make_candidates(self) -> tuple[list[dict[str, Any]], list[Any]]:
-        grid = list(ParameterGrid(self.param_grid))
-        if not grid:
+    def _make_clusterer(self) -> Clusterer:
+        return Clusterer(self.estimator, sets_k=False)
+
+    def _prepare(self, X: MatrixLike, **fit_params: object) -> _GridStudy:
+        self._check_parameters()
+        seed = seed_sequence(self.random_state)
+        if not (grid := list(ParameterGrid(self.param_grid))):
             raise ValueError(
                 "param_grid is empty. Pass one such as {'eps': [0.1, 0.2]}."
             )
-        candidates = [
-            clone(self.estimator).set_params(**clone(params, safe=False))
-            for params in grid
-        ]
-        for candidate in candidates:
-            check_clusterer(candidate, "Each candidate")
-            check_resamplable(candidate)
-        if len({bool(is_pairwise(candidate)) for candidate in candidates}) > 1:
+        candidates = []
+        for params in grid:
+            estimator = clone(self.estimator).set_params(**clone(params, safe=False))
+            check_clusterer(estimator, "Each candidate")
+            candidates.append(Clusterer(estimator, sets_k=False))
+        if len({candidate.pairwise for candidate in candidates}) > 1:
             raise ValueError(
                 "param_grid mixes candidates that take a precomputed matrix with ones "
                 "that take features. Search them apart."
             )
-        return grid, candidates
-
-    def _check_input(self, X: Any, candidates: list[Any]) -> Any:
-        heads, finals = zip(*map(split_pipeline, candidates), strict=True)
-        pairwise = is_pairwise(candidates[0])
-        mixed = not pairwise and all(
-            head is not None or takes_tables(metric_of(final))
-            for head, final in zip(heads, finals, strict=True)
-        )
-        self._input = {
-            "accept_sparse": all(map(takes_sparse, candidates)),
-            "accept_mixed": mixed,
-            "keep_frame": mixed,
-        }
-        full = check_data(X, self, **self._input)
-        if pairwise:
-            is_affinity = metric_of(finals[0]) == "similarity"
-            check_pairwise(full, what="affinity" if is_affinity else "distance")
-        for final in filter(holds_all_pairs, finals):
-            advice = "Fit on a sample, and call predict for the other rows."
-            check_row_limit(full.shape[0], type(final).__name__, advice)
-        return full
-
-    def _choose_rows(
-        self, n_rows: int, candidates: list[Any], seed: np.random.SeedSequence
-    ) -> Labels:
-        given = [_given_k(candidate) for candidate in candidates]
+        full, columns, candidates, kept = self._read(X, candidates, fit_params)
+        for candidate in candidates:
+            check_resamplable(candidate.estimator, full)
+        given, first = list(map(_given_k, candidates)), candidates[0]
         needs_all = None in given and str(self.max_samples) == "auto"
         max_k = max(k or 1 for k in given)
-        return sample_rows(n_rows, None if needs_all else self.max_samples, max_k, seed)
+        size = None if needs_all else self._sample_size(full, first)
+        rows = sample_rows(full.shape[0], size, max_k, seed)
+        shared = full, rows, columns, first, np.array([max_k]), seed
+        return _GridStudy(*shared, kept=kept, grid=grid, candidates=candidates)
 
-    def _fit_all(self, candidate: Any, X: Any, seed: np.random.SeedSequence) -> Fit:
-        # One seed for the sample and the refit: on all rows, both give the same labels.
-        rng = np.random.default_rng(child_seed(seed, _FITS))
-        return fit_candidate(candidate, X, rng)
+    def _fit_study(self, study: _GridStudy, resampler: Resampler) -> None:  # type: ignore[override]
+        self.n_samples_used_ = len(study.rows)
+        self._rows_are_equal = count_distinct_rows(study.X, 2) == 1
+        self.results_ = self._describe(study)
+        self._score_candidates(study, resampler)
+        best = self._refit(study)
+        self.best_params_ = study.grid[self.best_index_]
+        self.best_score_ = 1 - float(self.results_["instability"][self.best_index_])
+        self.n_clusters_ = best.n_clusters
+        params = study.candidates[self.best_index_].final_params
+        self._adopt(FittedClusterer(*best, study.rows, params), study)
 
-    def _describe(
-        self,
-        grid: list[Any],
-        candidates: list[Any],
-        X: Any,
-        seed: np.random.SeedSequence,
-    ) -> dict[str, NDArray[Any]]:
+    def _describe(self, study: _GridStudy) -> Columns:
         """Return the parameters of each candidate, and what it makes of the data."""
+        grid = study.grid
         n_clusters, noise_share = (
             np.zeros(len(grid), dtype=int),
             np.full(len(grid), np.nan),
         )
         errors = []
-        for i, candidate in enumerate(candidates):
+        for i, candidate in enumerate(study.candidates):
             try:
-                fit = self._fit_all(candidate, X, seed)
+                # The seed is the refit's: on all rows, both give the same labels.
+                rng = study.clustering_rng()
+                fit = candidate.on_rows(study.rows).fit_once(study.X, rng)
                 n_clusters[i], noise_share[i] = fit.n_clusters, fit.noise_share
             except MemoryError:
                 raise
@@ -292,8 +229,7 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
                 warn_of_failure("on the data, and is left out", error)
         if len(errors) == len(grid):
             raise ValueError(
-                f"Every candidate failed. {_unclean_columns(X)}The first error: "
-                f"{errors[0]!r}"
+                f"Every candidate failed. The first error: {errors[0]!r}"
             ) from errors[0]
         columns: dict[str, Any] = {"params": grid}
         for name in sorted(set().union(*grid)):
@@ -301,30 +237,29 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
         results = {name: _as_column(values) for name, values in columns.items()}
         return results | {"n_clusters": n_clusters, "noise_share": noise_share}
 
-    def _can_win(self, n_clusters: Any, noise_share: Any) -> Any:
+    def _can_win(self, n_clusters: Any, noise_share: Any) -> Mask:
         if self._rows_are_equal:
             return n_clusters == 1
         return (n_clusters > 1) & (noise_share <= self.max_noise)
 
-    def _score_candidates(
-        self,
-        candidates: list[Any],
-        X: Any,
-        seed: np.random.SeedSequence,
-        pool: Resampler,
-    ) -> None:
+    def _score_candidates(self, study: _GridStudy, pool: Resampler) -> None:
         """Add the instability and the rank of each candidate to ``results_``."""
         n_clusters, noise = self.results_["n_clusters"], self.results_["noise_share"]
         running = np.flatnonzero(self._can_win(n_clusters, noise))
-        instability, error = np.full((2, len(candidates)), np.nan)
+        instability, error = np.full((2, len(study.grid)), np.nan)
         if self._rows_are_equal:
             instability[running] = error[running] = 0
         elif running.size:
-            least = min(max(_given_k(c) or 1 for c in candidates), X.shape[0] // 2)
-            task = partial(
-                compare_candidates, [candidates[i] for i in running], X, least
+            X, rivals = (
+                study.X,
+                [study.candidates[i].on_rows(study.rows) for i in running],
             )
-            pairs = pool.run(task, child_seed(seed, _PAIRS), self.n_resamples)
+            drops = [minds_copies(rival, X, _given_k(rival)) for rival in rivals]
+            least = min(int(study.k_values[-1]), X.shape[0] // 2)
+            task = partial(compare_candidates, rivals, drops, X, least)
+            pairs = pool.run(
+                task, child_seed(study.root_seed, _PAIRS), self.n_resamples
+            )
             instability[running], error[running] = mean_and_error(np.array(pairs))
         rank = np.lexsort((noise, -n_clusters, instability)).argsort() + 1
         self.results_ |= {
@@ -333,15 +268,15 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
             "rank": rank,
         }
 
-    def _refit(
-        self, candidates: list[Any], X: Any, seed: np.random.SeedSequence
-    ) -> Fit:
+    def _refit(self, study: _GridStudy) -> Fit:
         """Fit the best candidate that, on all rows too, is fit to win."""
         results = self.results_
         for i in np.argsort(results["rank"])[
             : np.isfinite(results["instability"]).sum()
         ]:
-            fit = self._fit_all(candidates[i], X, seed)
+            with all_threads():
+                rng = study.clustering_rng()
+                fit = study.candidates[i].fit_once(study.full, rng, caches=True)
             if self._can_win(fit.n_clusters, fit.noise_share):
                 self.best_index_ = int(i)
                 return fit
@@ -353,49 +288,9 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
             f"{self.max_noise} of the rows as noise: of {len(counts)}, "
             f"{np.count_nonzero(is_noisy)} gave more noise and {n_single} gave one "
             "cluster; any others failed on resamples or on all rows. Try a wider or "
-            "finer param_grid, on the scale of the data, or X may have no clusters."
+            "finer param_grid, on the scale of the data. X may also have no clusters: "
+            "skclustsig.SignificantClustering tests that."
         )
-
-    def predict(self, X: Any) -> Labels:
-        """Assign rows to the winner's clusters.
-
-        A density method has no ``predict``, so a row gets the label of the nearest
-        training row, which may be noise.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            New rows. With a precomputed metric, their distances to the training rows.
-
-        Returns
-        -------
-        labels : ndarray of shape (n_samples,)
-            The cluster of each row.
-        """
-        X = self._check_new(X)
-        return self._fitted.predict(X)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """Return the mean silhouette of held-out rows among the fitted clusters.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Held-out rows. Noise counts as one more cluster.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        score : float
-            From -1 to 1, higher being better.
-        """
-        X = self._check_new(X)
-        return self._fitted.score(X)
-
-    def _check_new(self, X: Any) -> Any:
-        check_is_fitted(self)
-        return check_data(X, self, reset=False, **self._input)
 
     def summary(self) -> str:
         """Return the winner, its evidence and its caveats, in plain words.
@@ -453,29 +348,9 @@ class StabilitySearch(ClusterMixin, MetaEstimatorMixin, BaseEstimator):
             )
         return caveats
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        try:
-            check_clusterer(self.estimator)
-        except TypeError:
-            return tags  # fit reports what is wrong.
-        tags.input_tags.sparse = takes_sparse(self.estimator)
-        pairwise = is_pairwise(self.estimator)
-        tags.input_tags.pairwise = tags.input_tags.positive_only = pairwise
-        return tags
-
 
 def _as_column(values: list[Any]) -> NDArray[Any]:
     """Return numbers as an array of numbers, and anything else as one of objects."""
     if all(isinstance(value, Real) for value in values):
         return np.array(values)
     return np.fromiter(values, dtype=object, count=len(values))
-
-
-def _unclean_columns(X: Any) -> str:
-    """Name the columns with text or gaps, which a Pipeline was trusted to handle."""
-    try:
-        check_data(X, accept_sparse=True)
-    except ValueError as error:
-        return f"{error} "
-    return ""

@@ -1,14 +1,16 @@
 """Choose the number of clusters whose clustering changes least under resampling."""
 
+from collections.abc import Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtri
 
+from skclustsig._adapter._data import needs_all_pairs
 from skclustsig._adapter._holdout import check_resamplable
-from skclustsig._adapter._inspect import holds_all_pairs
 from skclustsig._engine._random import RandomStateLike
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._limits import MAX_RESAMPLES
@@ -19,7 +21,7 @@ from skclustsig._input._validation import (
     check_n_resamples,
     check_row_limit,
 )
-from skclustsig._typing import Floats
+from skclustsig._typing import ClustererLike, Floats, KValuesLike, MaxSamples
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._stability._instability import (
     UNSTABLE,
@@ -112,7 +114,8 @@ class StabilityKSelector(BaseKSelector):
         The instability at each of ``resample_sizes``.
     sample_stability_ : ndarray of shape (n_samples,)
         For each row, the share of bootstrap clusterings at the chosen k that leave it
-        in its cluster, once their clusters are matched to those of ``labels_``.
+        in its cluster, once their clusters are matched to those of ``labels_``. It is
+        NaN for a row of weight zero.
     results_ : dict of ndarray
         The columns ``k``, ``instability``, ``instability_se``, ``ci_low``, ``ci_high``,
         ``raw_instability``, ``normalized_instability``, ``vote_share`` (of the draws
@@ -151,22 +154,23 @@ class StabilityKSelector(BaseKSelector):
     _min_k = 2
     _takes_sparse = True
     _takes_pairwise = True
+    _by_row = ("sample_stability_",)
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: ClustererLike | None = None,
         *,
-        k_values: Any = 10,
+        k_values: KValuesLike = 10,
         k_param: str = "auto",
         method: str = "bootstrap",
         normalize: bool = True,
         rule: str = "largest_stable",
         tolerance: float = 0.02,
         n_resamples: int = 50,
-        resample_sizes: Any = (1,),
+        resample_sizes: Sequence[float] = (1,),
         n_outer: int = 0,
         alpha: float = 0.05,
-        max_samples: Any = "auto",
+        max_samples: MaxSamples = "auto",
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -217,7 +221,6 @@ class StabilityKSelector(BaseKSelector):
                 f"method={self.method!r} always clusters thirds of the data. Use "
                 "method='bootstrap' with resample_sizes."
             )
-        check_resamplable(self.estimator)
 
     def _max_k(self, n_rows: int) -> int:
         if self.method != "bootstrap":
@@ -225,13 +228,9 @@ class StabilityKSelector(BaseKSelector):
         return n_rows // 2  # About 63% of a bootstrap sample's rows are distinct.
 
     def _select(self, study: Study, resampler: Resampler) -> int:
-        # A study that other selectors share may hold k that this one cannot judge.
-        is_judged = (study.k_values > 1) & (
-            study.k_values <= self._max_k(len(study.rows))
-        )
-        if not is_judged.any():
+        if study.k_values[-1] == 1:
             return self._select_one_cluster(study)
-        self.k_values_ = study.k_values[is_judged]
+        check_resamplable(study.clusterer.estimator, study.full)
         self._check_resample_sizes(study)
         draws = InstabilityDraws(study.X, study.clusterer, self.k_values_)
 
@@ -258,7 +257,6 @@ class StabilityKSelector(BaseKSelector):
         return k
 
     def _select_one_cluster(self, study: Study) -> int:
-        self.k_values_ = np.array([1])
         self._tabulate(np.zeros((2, 2, 1)), None)
         self.results_["n_draws"][:] = 0
         self.instability_path_ = np.zeros((len(self.resample_sizes), 1))
@@ -273,7 +271,8 @@ class StabilityKSelector(BaseKSelector):
                 f"too small for k = {self.k_values_[-1]}. Keep resample_sizes above "
                 f"{least:.2g}, or lower k_values."
             )
-        if study.clusterer.pairwise or holds_all_pairs(study.clusterer.final):
+        is_dense = study.clusterer.pairwise and not sparse.issparse(study.X)
+        if is_dense or needs_all_pairs(study.clusterer, study.X):
             n_rows = round(len(study.rows) * max(self.resample_sizes))
             advice = (
                 "That is the largest resample: lower resample_sizes or max_samples."
@@ -339,7 +338,7 @@ class StabilityKSelector(BaseKSelector):
 
     def _row_stability(self, k: int, study: Study, resampler: Resampler) -> Floats:
         labels = study.final(int(k)).labels
-        draws = InstabilityDraws(study.full, study.clusterer, np.array([k]))
+        draws = InstabilityDraws(study.full, study.on_all_rows, np.array([k]))
         task = partial(draws.rows_kept, study.rows, labels)
         kept = resampler.run(task, study.seed(_ROWS), self.n_resamples, label="rows")
         total = np.zeros(len(labels))
