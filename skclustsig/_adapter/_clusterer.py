@@ -33,6 +33,11 @@ from skclustsig._adapter._inspect import (
 )
 from skclustsig._adapter._kmeans import KMeansSolutions, kmeans_path
 from skclustsig._adapter._metric import as_features, metric_on, takes_tables
+from skclustsig._adapter._mixture import (
+    fit_final_mixture,
+    fit_mixtures,
+    is_plain_mixture,
+)
 from skclustsig._adapter._path import ClusterPath, as_labels, own_predict
 from skclustsig._engine._random import draw_seed
 from skclustsig._typing import ClustererLike, Floats, Ints, Labels, Matrix
@@ -97,9 +102,9 @@ class Clusterer:
     """A user's ``estimator`` and ``k_param``, checked and ready to run for many k.
 
     No work is done twice: a Pipeline's earlier steps run once per data set, a tree is
-    built once, and plain k-means takes the compiled path. A clusterer can share work of
-    its own by defining ``_fit_k_values(X, k_values)``, which returns a fitted clone
-    for each k.
+    built once, and plain k-means and Gaussian mixtures take compiled paths. A clusterer
+    can share work of its own by defining ``_fit_k_values(X, k_values)``, which returns
+    a fitted clone for each k.
 
     Attributes
     ----------
@@ -266,6 +271,8 @@ class Clusterer:
         """
         estimator, _, Xt = self.preprocess(X, rng, caches=True)
         final = split_pipeline(estimator)[1].set_params(**{self.k_param: k})
+        if self._compiles_mixture(final, Xt):
+            return Fit(estimator, Xt, fit_final_mixture(final, Xt, rows))
         if not self.compiled or sparse.issparse(Xt):
             return Fit(estimator, Xt, self.fit_predict(final, Xt))
         sample = np.asarray(np.asarray(Xt)[rows], dtype=np.float64)
@@ -309,12 +316,19 @@ class Clusterer:
         seed = draw_seed(rng) if final.random_state is None else final.random_state
         return kmeans_path(X, k_values, seed=seed, start=start, **self._settings or {})
 
+    def _compiles_mixture(self, final: ClustererLike, X: Matrix) -> bool:
+        is_usual = self.k_param == "n_components" and not self.final_params
+        return is_usual and is_plain_mixture(final, X)
+
     def _fit_each(
         self, final: Any, X: Matrix, k_values: Ints
     ) -> tuple[Labels, list[Any] | None]:
         if type(final) is AgglomerativeClustering:
             tree = final.set_params(n_clusters=1, compute_full_tree=True).fit(X)
             return np.array([cut_tree(tree.children_, k) for k in k_values]), None
+        if self._compiles_mixture(final, X):
+            fits = fit_mixtures(final, X, k_values)
+            return np.array([fit.labels for fit in fits]), fits
         # A subclass may have changed fit, so an inherited hook does not count.
         if "_fit_k_values" in vars(type(final)) and not self.final_params:
             models = final._fit_k_values(X, k_values)

@@ -1,6 +1,7 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -8,7 +9,14 @@ from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
+from skclustsig import (
+    BootstrapKSelector,
+    CalibratedValiditySelector,
+    StabilityKSelector,
+)
 from skclustsig._adapter._em import COVARIANCE_TYPES, EM
 from skclustsig._adapter._mixture import (
     fit_final_mixture,
@@ -158,3 +166,25 @@ def test_the_final_fit_continues_the_one_that_was_tested(covariance_type):
     assert np.mean(labels[rows] == tested.labels) > 0.95
     assert_array_equal(final.predict(X), labels)
     assert final.score(X) == pytest.approx(final.lower_bound_)
+
+
+@pytest.mark.parametrize(
+    "selector",
+    [
+        BootstrapKSelector(null="spherical"),
+        CalibratedValiditySelector(index="bic"),
+        StabilityKSelector(),
+    ],
+    ids=lambda selector: type(selector).__name__,
+)
+def test_selectors_never_run_scikit_learns_em(selector, three_groups, monkeypatch):
+    monkeypatch.setattr(GaussianMixture, "fit_predict", None)
+    X = pd.DataFrame(three_groups).add_prefix("x")
+    mixture = GaussianMixture(covariance_type="spherical", n_init=3)
+    pipeline = make_pipeline(StandardScaler(), mixture).set_output(transform="pandas")
+    selector = clone(selector).set_params(
+        estimator=pipeline, k_values=4, n_resamples=39, random_state=0
+    )
+    assert selector.fit(X).n_clusters_ == 3
+    assert_array_equal(selector.best_estimator_.predict(X), selector.labels_)
+    assert selector.best_estimator_[-1].get_params()["n_init"] == 3

@@ -9,10 +9,12 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from joblib import parallel_config
+from sklearn.cluster import KMeans
 from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from skclustsig import BootstrapKSelector, ConsensusKSelector
 from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._resampling import Resampler
 
@@ -95,6 +97,20 @@ def test_draws_get_one_thread_and_the_final_fit_gets_the_users(backend):
             assert thread_counts() == allowed
         assert max(thread_counts()) == 1
     assert thread_counts() == allowed
+
+
+@pytest.mark.parametrize("selector", [BootstrapKSelector, ConsensusKSelector])
+def test_a_selector_fits_all_rows_on_the_users_threads(selector, three_groups):
+    class Watched(KMeans):
+        def fit(self, X, y=None, sample_weight=None):
+            seen.setdefault(len(X) == 60, set()).add(max(thread_counts()))
+            return super().fit(X)
+
+    seen, before = {}, process_state()
+    settings = {"k_values": [1, 3, 4], "n_resamples": 19, "max_samples": 45}
+    selector(Watched(), random_state=0, **settings).fit(three_groups)
+    assert seen == {False: {1}, True: {max(thread_counts())}}
+    assert process_state() == before
 
 
 def test_a_final_fit_within_a_draw_keeps_to_one_thread():
