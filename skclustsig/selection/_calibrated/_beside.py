@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from skclustsig._adapter._assign import PAIRWISE_METRICS, distances
+from skclustsig._adapter._assign import distances
+from skclustsig._adapter._metric import PAIRWISE_METRICS
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Matrix, MatrixLike, NullModel
 from skclustsig.nulls._named import draw_from, fit_null
-from skclustsig.selection._calibrated._nulls import choose_nulls
 from skclustsig.selection._calibrated._selector import CalibratedValiditySelector
 
 # Half a million pairs fill any histogram.
@@ -30,9 +30,9 @@ def beside_a_draw(
 ) -> Beside:
     """Draw once from the null that was hardest to beat, as the test saw X."""
     unfitted = clone(selector)
-    study = unfitted._tested(unfitted._prepare(X))
+    study, nulls = unfitted._tested(unfitted._prepare(X))
     name = max(selector.pvalue_by_null_, key=selector.pvalue_by_null_.__getitem__)
-    null = choose_nulls(selector.null, study)[name]
+    null = nulls[name]
     tables = [study.X, draw_from(fit_null(null, study.X), rng)]
 
     metric, n_rows = selector._index_metric(study.clusterer), study.X.shape[0]

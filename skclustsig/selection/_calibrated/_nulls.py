@@ -51,12 +51,15 @@ def are_users_own(null: NullLike) -> bool:
     )
 
 
-def choose_nulls(null: NullLike, study: Study) -> dict[str, NullModel]:
-    """Return, by name, the nulls that the parameter stands for on this data."""
-    items = list(null) if isinstance(null, list | tuple) else [null]
+def choose_nulls(
+    null: NullLike, study: Study, *, reduce: bool, compact: bool
+) -> tuple[Study, dict[str, NullModel]]:
+    """Return the study to test, and the nulls that ``null`` stands for, by name."""
+    items: list[Any] = list(null) if isinstance(null, list | tuple) else [null]
     if any(map(is_auto, items)) and _is_mixed(study.X):
-        items = ["copula" if is_auto(item) else item for item in items]
-    return resolve_nulls(items, getattr(study, "coarse_columns", None), _AUTO)
+        null = ["copula" if is_auto(item) else item for item in items]
+    study = study.tested(null, reduce=reduce, compact=compact)
+    return study, resolve_nulls(null, study.coarse_columns, _AUTO)
 
 
 def _is_mixed(X: Any) -> bool:

@@ -25,6 +25,7 @@ from skclustsig._typing import (
     MatrixLike,
     Metric,
     NullLike,
+    NullModel,
 )
 from skclustsig.metrics._validity import (
     Index,
@@ -310,9 +311,8 @@ class CalibratedValiditySelector(BaseKSelector):
             del self.gap_k_
         if study.k_values[-1] == 1:
             return self._record_no_test()
-        study = self._tested(study)
+        study, nulls = self._tested(study)
         self._n_components = study.n_components
-        nulls = choose_nulls(self.null, study)
 
         above_one = study.k_values[study.k_values > 1]
         has_one = is_defined_for_one_cluster(self.index)
@@ -337,13 +337,16 @@ class CalibratedValiditySelector(BaseKSelector):
         self._record(test, by_null, study.k_values)
         return self.best_k_ if self.pvalue_ <= self.alpha else 1
 
-    def _tested(self, study: Study) -> Study:
-        """Return the study to which the nulls are fitted."""
+    def _tested(self, study: Study) -> tuple[Study, dict[str, NullModel]]:
+        """Return the study to which the nulls are fitted, and the nulls."""
         # The rules that compare neighbouring k have the number of features built in.
         is_free = isinstance(self.index, str) and not compares_neighbours(self.index)
-        if is_auto(self.null) and is_free and self.metric is None:
-            return study.leading_components()
-        return study
+        return choose_nulls(
+            self.null,
+            study,
+            reduce=is_free and self.metric is None,
+            compact=self.index != "prediction_strength",
+        )
 
     def _n_draws(self, n_tests: int) -> int:
         """Return the number of draws from each null."""

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._holdout import check_resamplable, counts_neighbors
-from skclustsig._adapter._path import ClusterPath, as_features
+from skclustsig._adapter._holdout import check_resamplable
+from skclustsig._adapter._inspect import counts_neighbors
+from skclustsig._adapter._metric import as_features
+from skclustsig._adapter._path import ClusterPath
 from skclustsig._engine._random import RandomStateLike
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._frames import take_rows
@@ -58,8 +60,9 @@ def _resampled_distortions(
 ) -> Floats:
     n_rows = X.shape[0]
     rows = bootstrap_rows(X, np.arange(n_rows), n_rows, k_values[-1], rng)
-    resample = take_rows(X, np.unique(rows) if drops_copies else rows)
-    return _distortions(clusterer.fit_path(resample, k_values, rng))
+    rows = np.unique(rows) if drops_copies else rows
+    path = clusterer.on_rows(rows).fit_path(take_rows(X, rows), k_values, rng)
+    return _distortions(path)
 
 
 class JumpKSelector(BaseKSelector):
@@ -291,7 +294,9 @@ class JumpKSelector(BaseKSelector):
     def _settle_power(self, observed: ClusterPath, is_judged: Mask) -> float:
         if not isinstance(self.power, str):
             return float(self.power)
-        if sparse.issparse(features := as_features(observed.features, None)):
+        if (features := observed.coordinates) is None:
+            features = as_features(observed.features, None)
+        if sparse.issparse(features):
             raise ValueError(
                 "power='auto' needs dense features, and the clusterer gets sparse "
                 "ones. Add TruncatedSVD(50) before it, or give power a number."

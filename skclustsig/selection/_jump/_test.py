@@ -45,12 +45,11 @@ def one_lump_pvalue(
     alpha: float,
 ) -> float:
     """Return the largest p-value over the nulls, or the first one above ``alpha``."""
-    if isinstance(null, str) and null == "auto":
-        study = study.leading_components()
+    study = study.tested(null)
     observed = study.observed
     stop = partial(_is_hopeless, observed.within_ss, alpha)
     pvalue = 0.0
-    nulls = resolve_nulls(null, getattr(study, "coarse_columns", None))
+    nulls = resolve_nulls(null, study.coarse_columns)
     for i, (name, model) in enumerate(nulls.items()):
         task = Replicate(fit_null(model, study.X), study.clusterer, observed.k_values)
         seed = study.seed(branch, i)
