@@ -36,7 +36,12 @@ from skclustsig._typing import (
     Metric,
     RandomStateLike,
 )
-from skclustsig.ustat._distances import check_input, dissimilarities, takes_sparse
+from skclustsig.ustat._distances import (
+    check_input,
+    dissimilarities,
+    takes_sparse,
+    warn_if_square,
+)
 from skclustsig.ustat._homogeneity import (
     HomogeneityTester,
     check_rows,
@@ -242,6 +247,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             seed = seed_sequence(self.random_state)
             data = check_input(X, self.metric, self)
             check_rows(data.shape[0], self._group_counts[0], type(self).__name__)
+            self._data_caveats = warn_if_square(data, self.metric)
             with Resampler(self.n_jobs, self.verbose) as resampler:
                 tester = HomogeneityTester(
                     data, self.metric, self.null, self.n_init, resampler
@@ -289,7 +295,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
         """Keep what ``predict`` and ``summary`` need."""
         self._spreads = group_spreads(D, self.labels_)
         self._X = None
-        self._data_caveats = small_cluster_caveats(self.labels_)
+        self._data_caveats += small_cluster_caveats(self.labels_)
         if self.metric != "precomputed":
             self._X = take_rows(data, np.arange(len(D)))  # A copy, of any type.
             self._data_caveats += _skew_caveats(data, self.labels_)

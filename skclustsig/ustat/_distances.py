@@ -1,5 +1,6 @@
 """From the user's data and metric to a matrix of dissimilarities."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import gen_batches
 
 from skclustsig._adapter._assign import takes_tables
+from skclustsig._input._caveats import SelectorWarning, square_matrix_caveats
 from skclustsig._input._validation import check_data, check_pairwise
 from skclustsig._typing import Floats, Matrix, MatrixLike, Metric
 
@@ -52,6 +54,19 @@ def check_input(
         accept_sparse=takes_sparse(metric),
         accept_mixed=takes_tables(metric),
     )
+
+
+def warn_if_square(X: Matrix, metric: Metric) -> list[str]:
+    """Warn of a matrix of pairs that is being taken for features; return the text."""
+    if metric == "precomputed" or not square_matrix_caveats(X):
+        return []
+    caveat = (
+        "X looks like a distance matrix, or one of similarities: it is square and "
+        "symmetric. Its columns are being taken for features, which can show clusters "
+        "where there are none. For distances, pass metric='precomputed'."
+    )
+    warnings.warn(caveat, SelectorWarning, stacklevel=3)
+    return [caveat]
 
 
 def dissimilarities(X: Matrix, Y: Matrix | None, metric: Metric) -> Floats:

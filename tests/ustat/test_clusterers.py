@@ -177,7 +177,7 @@ def test_uhclust_heights_are_wards():
 @each_class
 @pytest.mark.parametrize("null", ["simulated", "asymptotic"])
 @pytest.mark.parametrize(
-    "X", [np.full((14, 3), 0.1), np.eye(14) / 3], ids=["equal", "simplex"]
+    "X", [np.full((14, 3), 0.1), np.eye(14, 15) / 3], ids=["equal", "simplex"]
 )
 def test_equal_distances_are_one_cluster(cls, null, X):
     model = cls(null=null, **FAST).fit(X)
@@ -324,13 +324,19 @@ def test_bad_parameters_leave_no_trace(blobs, params, message):
     assert vars(model).keys() == model.get_params(deep=False).keys()
 
 
+def test_distances_taken_for_features(blobs):
+    with pytest.warns(UserWarning, match="looks like a distance matrix"):
+        model = UClust(**FAST).fit(pairwise_distances(blobs[0]))
+    assert "metric='precomputed'" in flat(model)
+
+
 def test_bad_data(blobs):
     X, _ = blobs
     with pytest.raises(ValueError, match=r"2,000 rows.*BootstrapKSelector"):
         UHClust().fit(np.zeros((2001, 2)))
     with pytest.raises(TypeError, match="TruncatedSVD"):
         UClust(metric="correlation").fit(sparse.csr_array(X))
-    with pytest.raises(ValueError, match="For similarities"):
+    with pytest.raises(ValueError, match="diagonal.*similarities"):
         UClust(metric="precomputed").fit(np.exp(-pairwise_distances(X)))
     X[4] = 1
     with pytest.raises(ValueError, match="row 4"):
