@@ -8,6 +8,7 @@ the null belongs before it.
 
 import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,11 @@ def null_space(
             return X, clusterer
         if (embedded := coordinates(values, metric)) is None:
             return _as_observed(X, values, clusterer, rng)
-    return (X if embedded is values else embedded), clusterer
+    if embedded is values:
+        return X, clusterer
+    clusterer = copy.copy(clusterer)
+    clusterer.restore = partial(coordinates, metric=metric)
+    return embedded, clusterer
 
 
 def _numbers(X: Any) -> Floats | None:

@@ -1,7 +1,7 @@
 """What one fit works on: the rows, the candidate k, the seeds and the clusterings."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -12,6 +12,7 @@ from sklearn.utils.extmath import randomized_svd
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._fitted import FittedClusterer
 from skclustsig._adapter._holdout import check_resamplable
+from skclustsig._adapter._metric import as_features
 from skclustsig._adapter._path import ClusterPath
 from skclustsig._adapter._space import check_compact, null_space
 from skclustsig._engine._isolation import all_threads
@@ -220,6 +221,10 @@ class Study:
         if reduce and isinstance(null, str) and null == "auto" and tested._reduced:
             return tested._reduced
         tested.observed = self.observed
+        if tested.clusterer.restore and not tested.clusterer.has_steps:
+            # An index must find the data in the same coordinates as the draws.
+            seen = as_features(tested.clusterer.restore(tested.X), self.observed.metric)
+            tested.observed = replace(self.observed, features=seen)
         if compact:
             check_compact(self.observed, self.clusterer)
         return tested
