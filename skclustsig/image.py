@@ -22,9 +22,9 @@ from skclustsig._input._validation import (
     check_int,
     check_n_resamples,
 )
-from skclustsig._typing import Floats, Indices, Labels
+from skclustsig._typing import Floats, Indices, Labels, MaxSamples, NullLike
 from skclustsig.nulls._named import fit_null, resolve_nulls
-from skclustsig.selection._bootstrap._rows import Replicate, run_row_test
+from skclustsig.selection._bootstrap._rows import STATISTICS, Replicate, run_row_test
 from skclustsig.selection._study import sample_rows
 
 __all__ = ["Palette", "minimal_palette", "optimal_palette"]
@@ -109,11 +109,11 @@ def minimal_palette(
     image: ArrayLike,
     *,
     max_colors: int = 100,
-    null: Any = "spherical",
+    null: NullLike = "spherical",
     statistic: str = "difference",
     n_resamples: int = 99,
     alpha: float = 0.05,
-    max_samples: int | str | None = "auto",
+    max_samples: MaxSamples = "auto",
     random_state: RandomStateLike = None,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -130,8 +130,9 @@ def minimal_palette(
         The shape that one colour's pixels may have, as in
         :class:`~skclustsig.BootstrapKSelector`. ``["flat", "ellipsoidal"]`` gives
         smaller palettes. A grey image needs "flat" or "auto".
-    statistic : {"difference", "log_ratio"}, default="difference"
-        How the squared errors of two palettes are compared.
+    statistic : {"difference", "fixed_difference", "log_ratio"}, default="difference"
+        How the squared errors of two palettes are compared. "fixed_difference" gives
+        palettes as small as the paper's.
     n_resamples : int, default=99
         The most data sets drawn for a test; it stops once its outcome is plain.
     alpha : float, default=0.05
@@ -173,11 +174,11 @@ def optimal_palette(
     image: ArrayLike,
     *,
     max_colors: int = 100,
-    null: Any = "spherical",
+    null: NullLike = "spherical",
     statistic: str = "difference",
     n_resamples: int = 99,
     alpha: float = 0.05,
-    max_samples: int | str | None = "auto",
+    max_samples: MaxSamples = "auto",
     random_state: RandomStateLike = None,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -198,8 +199,9 @@ def optimal_palette(
         The shape that one colour's pixels may have, as in
         :class:`~skclustsig.BootstrapKSelector`. ``["flat", "ellipsoidal"]`` gives
         smaller palettes. A grey image needs "flat" or "auto".
-    statistic : {"difference", "log_ratio"}, default="difference"
-        How the squared errors of two palettes are compared.
+    statistic : {"difference", "fixed_difference", "log_ratio"}, default="difference"
+        How the squared errors of two palettes are compared. "fixed_difference" gives
+        palettes as small as the paper's.
     n_resamples : int, default=99
         The most data sets drawn for a test; it stops once its outcome is plain.
     alpha : float, default=0.05
@@ -241,7 +243,7 @@ class _Search:
     """The walk through the quantitation map, which tests only the cells on its way."""
 
     max_colors: int
-    null: Any
+    null: NullLike
     statistic: str
     n_resamples: int
     alpha: float
@@ -250,13 +252,13 @@ class _Search:
     def run(
         self,
         image: ArrayLike,
-        max_samples: Any,
+        max_samples: MaxSamples,
         seed: np.random.SeedSequence,
         n_jobs: int | None,
         verbose: int,
     ) -> Palette:
         check_int("max_colors", self.max_colors, 2, MAX_K)
-        check_choice("statistic", self.statistic, ("log_ratio", "difference"))
+        check_choice("statistic", self.statistic, STATISTICS)
         check_n_resamples(self.n_resamples, self.alpha)
         check_execution(n_jobs, verbose)
         resolve_nulls(self.null)

@@ -1,29 +1,32 @@
 """One row of the quantitation map: K clusters, tested against each larger number."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import bdtr
 from scipy.stats import false_discovery_control
 
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._engine._resampling import Resampler
+from skclustsig._stats._maximum import largest_standardized
 from skclustsig._stats._montecarlo import (
     count_exceedances,
     monte_carlo_pvalue,
     plainly_not_significant,
 )
-from skclustsig._typing import Floats, Labels, Mask
-from skclustsig.nulls._base import NullModel
+from skclustsig._typing import Floats, Ints, Labels, Mask, Matrix, NullModel
 from skclustsig.nulls._named import draw_from
 
+STATISTICS = ("log_ratio", "difference", "fixed_difference")
+
 # Data this many standard deviations above all draws will not be caught by more draws.
-_PLAIN_MARGIN = 5.0
+PLAIN_MARGIN = 5.0
 # Nor will data that a true p-value of alpha would leave so far ahead this rarely.
 _PLAIN_RISK = 0.02
+# A lead that chance gives a single statistic a few times in a thousand.
+CLEAR_MARGIN = 3.0
 
 # Below this share of W_K, a sum of squares is zero but for rounding.
 _ZERO_SHARE = 1e-24
@@ -32,23 +35,10 @@ _ZERO_SHARE = 1e-24
 def improvements(within_ss: Floats, statistic: str) -> Floats:
     """Return how much each later sum of squares improves on the first (last axis)."""
     first, later = within_ss[..., :1], within_ss[..., 1:]
-    if statistic == "difference":
+    if statistic != "log_ratio":
         return first - later
     first = np.maximum(first, 1e-280)
     return np.log(first / np.maximum(later, _ZERO_SHARE * first))
-
-
-def largest_standardized(observed: Floats, null: Floats) -> tuple[float, Floats]:
-    """Return the data's largest standardized statistic, and each draw's.
-
-    The data takes part in the means and deviations, so that under the null it is
-    exchangeable with the draws and its rank is a p-value for the whole row.
-    """
-    pooled = np.vstack([observed, null])
-    centered = pooled - pooled.mean(axis=0)
-    spread = centered.std(axis=0)
-    largest = (centered / np.where(spread > 0, spread, 1)).max(axis=1)
-    return largest[0], largest[1:]
 
 
 @dataclass
@@ -56,15 +46,23 @@ class Replicate:
     """A task that draws from a fitted null and returns W for each of ``k_values``.
 
     ``labels`` is the partition that the null was fitted to, if it has clusters.
+    ``first_ss``, if given, stands in for the first W, which is then not fitted.
     """
 
     null: NullModel
     clusterer: Clusterer
-    k_values: NDArray[np.int_]
+    k_values: Ints
     labels: Labels | None = None
+    first_ss: float | None = None
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        X = draw_from(self.null, rng)
+        return self.cluster(draw_from(self.null, rng), rng)
+
+    def cluster(self, X: Matrix, rng: np.random.Generator) -> Floats:
+        """Return W for each of ``k_values``, on a draw or on the data."""
+        if self.first_ss is not None:
+            path = self.clusterer.fit_path(X, self.k_values[1:], rng, start=self.labels)
+            return np.append(self.first_ss, path.within_ss)
         path = self.clusterer.fit_path(X, self.k_values, rng, start=self.labels)
         within_ss = path.within_ss
         if self.labels is not None and path.inertia is None:
@@ -75,17 +73,28 @@ class Replicate:
 
 
 class RowTest(NamedTuple):
-    """The p-value of the whole row, those of its cells, and the draws made."""
+    """The p-value of the whole row, those of its cells, and the draws made.
+
+    ``margin`` is the data's largest lead over the draws, in their standard deviations.
+    """
 
     pvalue: float
     cell_pvalues: Floats
     n_draws: int
+    margin: float
+
+
+def _margin(observed: Floats, null: Floats) -> float:
+    lead, spread = observed - null.mean(axis=0), null.std(axis=0)
+    return float(np.max(lead / np.maximum(spread, _ZERO_SHARE * abs(lead) + 1e-300)))
 
 
 def _is_settled(
     observed: Floats, statistic: str, alpha: float, stop_on: str, draws: list[Floats]
 ) -> bool:
     null = improvements(np.array(draws), statistic)
+    if stop_on == "doubt":
+        return _margin(observed, null) <= CLEAR_MARGIN
     if stop_on == "cells":
         return bool(plainly_not_significant(observed, null, alpha).all())
     largest = largest_standardized(observed, null)
@@ -93,8 +102,8 @@ def _is_settled(
         return True
     if stop_on == "row":
         return False
-    margin = observed - null.mean(axis=0) - _PLAIN_MARGIN * null.std(axis=0)
-    is_far_out = monte_carlo_pvalue(*largest) <= alpha / 2 and (margin > 0).any()
+    is_far_out = _margin(observed, null) > PLAIN_MARGIN
+    is_far_out &= monte_carlo_pvalue(*largest) <= alpha / 2
     n_exceeding = count_exceedances(*largest)
     return bool(is_far_out or bdtr(n_exceeding, len(null), alpha) <= _PLAIN_RISK)
 
@@ -114,14 +123,20 @@ def run_row_test(
     """Test the first of the data's sums of squares against each later one.
 
     Draws stop early according to ``stop_on``: "row" once the row is plainly not
-    significant, "verdict" also once it plainly is, "cells" once no cell can be.
+    significant, "verdict" also once it plainly is, "cells" once no cell can be, and
+    "doubt" once the data's lead is less than clear.
     """
+    if statistic == "fixed_difference":
+        replicate = replace(replicate, first_ss=within_ss[0])
     observed = improvements(within_ss, statistic)
-    stop: Any = stop_on and partial(_is_settled, observed, statistic, alpha, stop_on)
+    stop = None
+    if stop_on:
+        stop = partial(_is_settled, observed, statistic, alpha, stop_on)
     draws = resampler.run(replicate, seed, n_resamples, stop=stop, label=label)
     null = improvements(np.array(draws), statistic)
     pvalue = monte_carlo_pvalue(*largest_standardized(observed, null))
-    return RowTest(float(pvalue), monte_carlo_pvalue(observed, null), len(draws))
+    cells = monte_carlo_pvalue(observed, null)
+    return RowTest(float(pvalue), cells, len(draws), _margin(observed, null))
 
 
 def qvalues(pvalues: Floats) -> Floats:

@@ -1,37 +1,41 @@
 """Choose k by bootstrap tests of K clusters against more."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._engine._random import RandomStateLike
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._validation import check_choice, check_n_resamples, min_resamples
 from skclustsig._stats._montecarlo import monte_carlo_pvalue
-from skclustsig._typing import Floats
+from skclustsig._typing import (
+    ClustererLike,
+    Floats,
+    KValuesLike,
+    MaxSamples,
+    NullLike,
+    RandomStateLike,
+)
 from skclustsig.nulls._base import NumericNull
-from skclustsig.nulls._named import fit_null, resolve_nulls
+from skclustsig.nulls._named import resolve_nulls
 from skclustsig.nulls._uniform import UniformNull
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._bootstrap._rows import (
+    STATISTICS,
     Replicate,
-    RowTest,
     first_false,
     minimal_rule,
     qvalues,
-    run_row_test,
     sequential_rule,
 )
+from skclustsig.selection._bootstrap._search import MapTests
 from skclustsig.selection._study import Study
 
-# early_stopping="auto" fills the whole map while rows x features x cells is below this.
-_FULL_MAP_WORK = 1_000_000
+# Early stopping tests every K up to the answer while rows x features x cells of the map
+# is below this, and searches for the answer above it.
+_SMALL_WORK = 1_000_000
 
 _Q_RULES = {"sequential": sequential_rule, "minimal": minimal_rule}
-
-Rows = dict[str, dict[int, RowTest]]
 
 
 class BootstrapKSelector(BaseKSelector):
@@ -52,13 +56,15 @@ class BootstrapKSelector(BaseKSelector):
     k_param : str, default="auto"
         The parameter that sets k; "auto" finds ``n_clusters`` or ``n_components``.
     null : str, null model or a list of them, default="auto"
-        The shape that one cluster may have: "spherical", "ellipsoidal", "flat",
-        "unimodal", "boxcox" or an object from :mod:`skclustsig.nulls`. A split must
-        beat every null of a list. "auto" is flat, unimodal and ellipsoidal, with far
-        outliers held in place; with k-means on over 100 features, it tests on the
-        leading principal components.
-    statistic : {"log_ratio", "difference"}, default="log_ratio"
+        The shape that one cluster may have: a name from :doc:`/nulls`, such as the
+        paper's "spherical" and "ellipsoidal", or an object. A split must beat every
+        null of a list. "auto" is flat, unimodal and ellipsoidal, with far outliers held
+        in place; with k-means on over 100 features, it tests on the leading principal
+        components.
+    statistic : {"log_ratio", "difference", "fixed_difference"}, default="log_ratio"
         How the sums of squares for K and for more clusters are compared.
+        "fixed_difference" takes each draw's sum for K to be the data's, which is the
+        reading that reproduces the paper's figures.
     rule : {"unbeaten", "sequential", "minimal"}, default="unbeaten"
         "unbeaten" takes the first K that no larger k beats, by one test for each K. The
         others are the paper's, on q-values: "minimal" takes the first K that the next k
@@ -68,13 +74,14 @@ class BootstrapKSelector(BaseKSelector):
     alpha : float, default=0.05
         The significance level.
     test_uniform : bool, default=False
-        Whether to also test each k against uniform data on the bounding box (K = 0).
-        This does not affect the choice.
+        Whether to also test each k against uniform data on the bounding box, the
+        paper's K = 0. See ``is_uniform_``; this does not change ``n_clusters_``.
     early_stopping : "auto" or bool, default="auto"
-        True stops drawing once a test's outcome is plain and, for the "unbeaten" rule,
-        skips the tests that cannot change the answer. "auto" does the same, but for
-        k-means on small data it fills the rest of the map, with fewer draws. False
-        makes every draw of every test.
+        True stops drawing once a test's outcome is plain. For the "unbeaten" rule it
+        also skips the tests past the answer, and on large problems it searches for the
+        answer, testing only some K. "auto" does the same, but for k-means on small data
+        it fills the rest of the map, with fewer draws. False makes every draw of every
+        test.
     max_samples : "auto", int or None, default="auto"
         The rows used to choose k: "auto" is 2,000, or 50 for each cluster if that is
         more; None is all. The final fit uses all rows.
@@ -98,9 +105,15 @@ class BootstrapKSelector(BaseKSelector):
     pvalue_map_ : ndarray of shape (n_k, n_k)
         The p-value of the k of each row against that of each column; NaN if untested.
     qvalue_map_ : ndarray of shape (n_k, n_k)
-        The same, adjusted for the false discovery rate.
+        The same, adjusted for the false discovery rate over all tests, K = 0 included.
     uniform_pvalues_ : ndarray of shape (n_k,)
         The p-value of uniform data against each k; NaN unless ``test_uniform``.
+    uniform_qvalues_ : ndarray of shape (n_k,)
+        The same, adjusted together with ``qvalue_map_``.
+    is_uniform_ : bool or None
+        Whether the verdict is K = 0: ``n_clusters_`` is 1, and no k fits better than on
+        uniform data, so that there is not even one cluster. None unless
+        ``test_uniform``.
     n_clusters_by_null_ : dict
         The k that each null alone would choose. A null whose tests were skipped before
         it reached an answer is left out.
@@ -138,20 +151,22 @@ class BootstrapKSelector(BaseKSelector):
     (3, 0.005)
     """
 
+    _has_searched = False  # For the pickles of releases that never did.
+
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: ClustererLike | None = None,
         *,
-        k_values: Any = 10,
+        k_values: KValuesLike = 10,
         k_param: str = "auto",
-        null: Any = "auto",
+        null: NullLike = "auto",
         statistic: str = "log_ratio",
         rule: str = "unbeaten",
         n_resamples: int = 199,
         alpha: float = 0.05,
         test_uniform: bool = False,
         early_stopping: bool | str = "auto",
-        max_samples: int | str | None = "auto",
+        max_samples: MaxSamples = "auto",
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -173,7 +188,7 @@ class BootstrapKSelector(BaseKSelector):
 
     def _check_parameters(self) -> None:
         resolve_nulls(self.null)
-        check_choice("statistic", self.statistic, ("log_ratio", "difference"))
+        check_choice("statistic", self.statistic, STATISTICS)
         check_choice("rule", self.rule, ("unbeaten", *_Q_RULES))
         check_choice("test_uniform", self.test_uniform, (True, False))
         check_choice("early_stopping", self.early_stopping, ("auto", True, False))
@@ -189,81 +204,48 @@ class BootstrapKSelector(BaseKSelector):
         is_auto = isinstance(self.null, str) and self.null == "auto"
         tested = study.leading_components() if is_auto else study
         self._n_components = tested.n_components
-        rows = self._test_rows(tested, resampler)
+        tests = self._run_tests(tested, resampler)
 
-        # Row 0 of `observed` is k = 1, which is tested even if it is no candidate.
-        all_k = tested.observed.k_values
-        first = len(all_k) - len(self.k_values_)
-        by_row, by_cell = _tabulate(rows, len(all_k))
-        self.pvalue_ = float(np.nan_to_num(np.fmax.reduce(by_row)[0], nan=1.0))
-        by_row, by_cell = by_row[:, first:], by_cell[:, first:, first:]
+        first = tests.first
+        self.pvalue_ = float(np.nan_to_num(np.fmax.reduce(tests.by_row)[0], nan=1.0))
+        by_row, by_cell = tests.by_row[:, first:], tests.by_cell[:, first:, first:]
         row_pvalues = np.fmax.reduce(by_row)
         self.pvalue_map_ = np.fmax.reduce(by_cell)
-        self.qvalue_map_ = qvalues(self.pvalue_map_)
         self.uniform_pvalues_ = self._test_uniform(tested, resampler)[first:]
-        n_draws = [
-            sum(tests[i].n_draws for tests in rows.values() if i in tests)
-            for i in range(first, len(all_k))
-        ]
+        self.qvalue_map_ = self._joint_qvalues()[1:]
         self.results_ = {
             "k": self.k_values_,
             "within_ss": tested.observed.within_ss[first:] + tested.dropped_ss,
             "pvalue": row_pvalues,
-            **{f"pvalue_{name}": p for name, p in zip(rows, by_row, strict=True)},
-            "n_draws": np.array(n_draws),
+            **{f"pvalue_{n}": p for n, p in zip(tests.nulls, by_row, strict=True)},
+            "n_draws": tests.n_draws[first:],
         }
         self.n_clusters_by_null_ = {}
-        for name, null_rows, null_cells in zip(rows, by_row, by_cell, strict=True):
-            index = self._apply_rule(null_rows, null_cells)
-            if index == len(null_rows) - 1 or not np.isnan(null_rows[index]):
+        for name, rows, cells in zip(tests.nulls, by_row, by_cell, strict=True):
+            index = self._apply_rule(rows, cells)
+            if index == 0 or not np.isnan(rows[index - 1]):
                 self.n_clusters_by_null_[name] = int(self.k_values_[index])
         self._warn_if_qvalues_are_stuck()
         return self.k_values_[self._apply_rule(row_pvalues, self.pvalue_map_)]
 
-    def _test_rows(self, study: Study, resampler: Resampler) -> Rows:
+    def _run_tests(self, study: Study, resampler: Resampler) -> MapTests:
         """Test each K under each null, as far as ``early_stopping`` asks."""
-        observed, nulls = study.observed, resolve_nulls(self.null)
-        is_fast = study.clusterer.is_plain_kmeans
-        is_small = (
-            np.prod(study.X.shape) * len(observed.k_values) ** 2 <= _FULL_MAP_WORK
+        nulls = resolve_nulls(self.null)
+        tests = MapTests(
+            study, nulls, resampler, self.statistic, self.n_resamples, self.alpha
         )
-        fills_map = self.early_stopping == "auto" and is_fast and is_small
-        stops_at_answer = self.rule == "unbeaten" and self.early_stopping
-        rows: Rows = {name: {} for name in nulls}
-        n_resamples = self.n_resamples
-        answered: set[str] = set()
-        for i, k in enumerate(observed.k_values[:-1]):
-            labels = observed.labels[i] if k > 1 else None
-            stop_on = "cells" if self.rule in _Q_RULES else "verdict"
-            if stop_on == "verdict" and k == 1 and study.clusterer.compiled:
-                stop_on = (
-                    "row"  # pvalue_ is worth its full precision, if that is cheap.
-                )
-            is_unbeaten = False
-            for j, (name, null) in enumerate(nulls.items()):
-                if is_unbeaten and name in answered:
-                    continue  # Neither the row's verdict nor this null's could change.
-                fitted = fit_null(null, study.X, labels)
-                rows[name][i] = run_row_test(
-                    observed.within_ss[i:],
-                    Replicate(fitted, study.clusterer, observed.k_values[i:], labels),
-                    resampler,
-                    study.seed(k, j),
-                    n_resamples=n_resamples,
-                    alpha=self.alpha,
-                    statistic=self.statistic,
-                    stop_on=stop_on if self.early_stopping else None,
-                    label=f"k = {k}, {name}",
-                )
-                is_answer = rows[name][i].pvalue > self.alpha and k in self.k_values_
-                if is_answer and stops_at_answer:
-                    if not fills_map:
-                        return rows
-                    # The remaining tests are only there to be looked at.
-                    n_resamples = min(n_resamples, min_resamples(self.alpha / 2))
-                    is_unbeaten = True
-                    answered.add(name)
-        return rows
+        work = np.prod(study.X.shape) * len(study.observed.k_values) ** 2
+        stops_at_answer = bool(self.early_stopping) and self.rule == "unbeaten"
+        self._has_searched = stops_at_answer and bool(work > _SMALL_WORK)
+        is_fast = study.clusterer.is_plain_kmeans
+        if self._has_searched:
+            is_auto = isinstance(self.null, str) and self.null == "auto"
+            tests.search(reduces=is_auto and is_fast)
+        elif stops_at_answer:
+            tests.walk(fills_map=self.early_stopping == "auto" and is_fast)
+        else:
+            tests.fill("cells" if self.early_stopping else None)
+        return tests
 
     def _test_uniform(self, study: Study, resampler: Resampler) -> Floats:
         """Return, for each k, the p-value of so small a W among uniform data sets."""
@@ -277,9 +259,27 @@ class BootstrapKSelector(BaseKSelector):
         )
         return monte_carlo_pvalue(-observed.within_ss, -np.array(draws))
 
+    def _joint_qvalues(self) -> Floats:
+        return qvalues(np.vstack([self.uniform_pvalues_, self.pvalue_map_]))
+
+    @property
+    def uniform_qvalues_(self) -> Floats:
+        """The q-value of uniform data against each k."""
+        return self._joint_qvalues()[0]
+
+    @property
+    def is_uniform_(self) -> bool | None:
+        """Whether the verdict is K = 0, not even one cluster; None if not tested."""
+        if np.isnan(self.uniform_pvalues_).all():
+            return None
+        # As for any K, the "unbeaten" rule corrects within the row alone.
+        alone = qvalues(self.uniform_pvalues_)
+        row = self.uniform_qvalues_ if self.rule in _Q_RULES else alone
+        return self.n_clusters_ == 1 and not (row <= self.alpha).any()
+
     def _apply_rule(self, row_pvalues: Floats, pvalue_map: Floats) -> int:
         if self.rule == "unbeaten":
-            return first_false(row_pvalues[:-1] <= self.alpha)
+            return first_false(~(row_pvalues[:-1] > self.alpha))  # A search skips rows.
         return _Q_RULES[self.rule](qvalues(pvalue_map) <= self.alpha)
 
     def _warn_if_qvalues_are_stuck(self) -> None:
@@ -297,7 +297,13 @@ class BootstrapKSelector(BaseKSelector):
     @property
     def support_(self) -> Floats:
         """The evidence for each k, from 0 to 1."""
-        return (self.k_values_ >= self.n_clusters_).astype(float)
+        k, chosen = self.k_values_, self.n_clusters_
+        within_ss = self.results_["within_ss"]
+        # With enough rows any misfit is significant, so a k that is too few loses only
+        # as much as it fits worse. A larger k needs the test to have missed something,
+        # which is likelier for one more cluster than for twice as many.
+        fit = within_ss[k == chosen] / np.where(within_ss > 0, within_ss, 1)
+        return np.where(k < chosen, fit.clip(0, 1), (chosen / k) ** 2)
 
     def _evidence(self) -> list[str]:
         k, results = self.n_clusters_, self.results_
@@ -321,6 +327,13 @@ class BootstrapKSelector(BaseKSelector):
                     f"No larger k fits significantly better than {k}: "
                     f"p = {results['pvalue'][at]:.3g}."
                 )
+        if self.is_uniform_:
+            lines.append(
+                "The verdict is K = 0, uniform: not even one cluster. No k fits better "
+                "than on data spread evenly over the same box."
+            )
+        elif self.is_uniform_ is not None and k == 1:
+            lines.append("Uniform data (K = 0) is rejected: the rows form one lump.")
         if len(set(self.n_clusters_by_null_.values())) > 1:
             each = ", ".join(f"{n} {v}" for n, v in self.n_clusters_by_null_.items())
             lines.append(
@@ -347,19 +360,13 @@ class BootstrapKSelector(BaseKSelector):
                 "One cluster of a shape that the chosen null lacks (skewed, flat, with "
                 "outliers) can look like several. null='auto' allows for those."
             )
+        if self._has_searched and self.n_clusters_ > 1:
+            caveats.append(
+                "To save time, only some k were tested, and draws stopped once the "
+                "outcome was plain: a small p-value may be far smaller."
+            )
         if self._n_components:
             caveats.append(
                 f"The tests used the first {self._n_components} principal components."
             )
         return caveats
-
-
-def _tabulate(rows: Rows, n_k: int) -> tuple[Floats, Floats]:
-    """Return p-values by (null, K) and by (null, K, larger k); NaN where not tested."""
-    by_row = np.full((len(rows), n_k), np.nan)
-    by_cell = np.full((len(rows), n_k, n_k), np.nan)
-    for j, tests in enumerate(rows.values()):
-        for i, test in tests.items():
-            by_row[j, i] = test.pvalue
-            by_cell[j, i, i + 1 :] = test.cell_pvalues
-    return by_row, by_cell
