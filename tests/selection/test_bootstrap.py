@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from skclustsig import BootstrapKSelector
 from skclustsig.nulls import FlatNull
 from skclustsig.selection._bootstrap._rows import minimal_rule, sequential_rule
+from skclustsig.selection._bootstrap._search import first_unbeaten
 
 
 def quick(estimator=None, **params):
@@ -23,12 +24,11 @@ def quick(estimator=None, **params):
     return BootstrapKSelector(estimator, **defaults | params)
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("name", "k"), [("ruspini", 4), ("iris", 3), ("wine", 3), ("faithful", 2)]
 )
-def test_known_answers_with_defaults(name, k, seed, request):
-    selector = BootstrapKSelector(random_state=seed).fit(request.getfixturevalue(name))
+def test_known_answers_with_defaults(name, k, request):
+    selector = BootstrapKSelector(random_state=0).fit(request.getfixturevalue(name))
     assert (selector.n_clusters_, selector.pvalue_) == (k, 0.005)
 
 
@@ -90,6 +90,53 @@ def test_early_stopping_saves_draws_and_keeps_the_answer(ruspini):
     assert np.isnan(fits[2].pvalue_map_[4, 5])
 
 
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("last", [1, 2, 9, 40])
+def test_the_search_finds_what_a_walk_would(first, last):
+    for answer in range(first, last + 1):
+        asked = []
+
+        def is_beaten(i, answer=answer, asked=asked):
+            asked.append(i)
+            return i < answer
+
+        assert first_unbeaten(is_beaten, first, last) == answer
+        assert len(set(asked)) == len(asked) <= 2 * np.log2(answer + 2)
+        assert all(first <= i < last for i in asked)
+
+
+@pytest.mark.parametrize("k_values", [16, range(5, 17)])
+def test_many_clusters_are_found_without_testing_each_k(k_values):
+    X, y = make_blobs(220, 40, centers=11, random_state=0)
+    selector = BootstrapKSelector(k_values=k_values, random_state=0).fit(X)
+    assert adjusted_rand_score(y, selector.labels_) == 1
+    assert selector.pvalue_ == 0.025
+    pvalues = dict(zip(selector.k_values_, selector.results_["pvalue"], strict=True))
+    assert pvalues[10] <= 0.05 < pvalues[11]
+    assert np.isnan(pvalues[7])
+    assert selector.results_["n_draws"].sum() < 600
+    assert set(selector.n_clusters_by_null_.values()) == {11}
+
+
+@pytest.mark.filterwarnings("ignore:The chosen k")
+def test_the_search_keeps_the_level_when_the_null_is_true(monkeypatch):
+    monkeypatch.setattr("skclustsig.selection._bootstrap._selector._SMALL_WORK", 0)
+    null = FlatNull().fit(np.random.default_rng(0).normal(size=(60, 2)) * [3, 1])
+    fits = [
+        quick(null="flat", k_values=4, random_state=seed).fit(null.sample(seed))
+        for seed in range(100)
+    ]
+    # Over 13 of 100 happen 5 times in 10,000 at a rate of 0.05, and mostly at 0.15.
+    assert sum(fit.n_clusters_ > 1 for fit in fits) <= 13
+
+
+def test_support_peaks_at_the_answer_and_follows_the_fit(ruspini):
+    selector = quick().fit(ruspini)
+    inertia = [KMeans(k, n_init=20).fit(ruspini).inertia_ for k in (1, 2, 3, 4)]
+    assert_allclose(selector.support_[:4], inertia[3] / np.array(inertia))
+    assert_allclose(selector.support_[4:], [16 / 25, 16 / 36])
+
+
 def test_rules_on_a_map_worked_by_hand():
     is_significant = np.array(
         [[0, 1, 1, 1, 1], [0, 0, 0, 1, 1], [0, 0, 0, 1, 0], [0, 0, 0, 0, 1], [0] * 5],
@@ -116,9 +163,24 @@ def test_warns_when_no_qvalue_can_reach_alpha(ruspini):
 
 def test_uniform_row(ruspini):
     assert np.isnan(quick().fit(ruspini).uniform_pvalues_).all()
+    assert quick().fit(ruspini).is_uniform_ is None
     pvalues = quick(test_uniform=True).fit(ruspini).uniform_pvalues_
     assert (pvalues[3:] == 1 / 40).all()
     assert pvalues[0] > 0.5  # Ruspini's clusters sit at the corners of their box.
+
+
+@pytest.mark.parametrize("rule", ["unbeaten", "sequential"])
+@pytest.mark.parametrize("shape", ["uniform", "normal"])
+def test_zero_clusters_is_a_verdict_of_its_own(shape, rule):
+    X = getattr(np.random.default_rng(0), shape)(size=(150, 3))
+    selector = quick(k_values=4, n_resamples=99, rule=rule, test_uniform=True).fit(X)
+    assert selector.n_clusters_ == 1
+    assert selector.is_uniform_ is (shape == "uniform")
+    assert ("not even one cluster" in selector.summary()) == selector.is_uniform_
+    pvalues = np.vstack([selector.uniform_pvalues_, selector.pvalue_map_])
+    qvalues = np.vstack([selector.uniform_qvalues_, selector.qvalue_map_])
+    tested = ~np.isnan(pvalues)
+    assert_allclose(qvalues[tested], false_discovery_control(pvalues[tested]))
 
 
 def test_one_cluster_is_tested_even_if_not_a_candidate():

@@ -5,6 +5,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.datasets import make_blobs
 from sklearn.metrics import silhouette_score
+from sklearn.preprocessing import scale
 
 from skclustsig import (
     BootstrapKSelector,
@@ -46,6 +47,32 @@ def test_its_test_is_a_default_bootstrap_selector(seed, max_samples, iris):
     # Above alpha they may differ: the consensus skips the remaining nulls.
     assert min(consensus.pvalue_, 0.051) == min(alone.pvalue_, 0.051)
     assert consensus.votes_["bootstrap"] == alone.n_clusters_
+
+
+@pytest.mark.parametrize("k_values", [5, 15])
+def test_two_bars_are_not_cut_across(k_values):
+    found = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        across = np.repeat([0, 3], 20) + rng.normal(0, 0.2, 40)
+        X = scale(np.c_[rng.uniform(0, 100, 40), across])
+        found.append(quick(k_values=k_values).fit(X).n_clusters_)
+    assert found.count(2) >= 5
+
+
+def test_a_test_that_splits_without_end_does_not_carry_the_vote():
+    # The spherical null fits no cluster of this shape, however finely it is cut.
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 8)) * [3, 3, 3, 3, 1, 1, 1, 1]
+    X[:300, 4] += 20
+    panel = [
+        BootstrapKSelector(null="spherical", n_resamples=19),
+        StabilityKSelector(n_resamples=5),
+        JumpKSelector(n_resamples=0),
+    ]
+    selector = quick(selectors=panel).fit(X)
+    assert (selector.votes_["bootstrap"], selector.n_clusters_) == (7, 2)
+    assert "chose the largest k tried" in " ".join(selector.summary().split())
 
 
 def test_a_stable_coarse_split_does_not_hide_the_fine_one():

@@ -26,8 +26,6 @@ _SCREEN_REACH = 8
 _SEARCH_SHARE = 0.2
 # They also keep to two principal components for each cluster, and at least this many.
 _MIN_COMPONENTS = 30
-# The components of answers on so few levels have shapes that no null of them allows.
-_FEW_LEVELS = 7
 
 
 def first_unbeaten(is_beaten: Callable[[int], bool], first: int, last: int) -> int:
@@ -51,8 +49,7 @@ def leading_scores(X: Floats, max_k: int) -> Floats:
     k centres span k - 1 dimensions, and k-means puts them where the variance is.
     """
     n_components = max(_MIN_COMPONENTS, 2 * max_k)
-    n_levels = 1 + np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0), axis=0)
-    if min(X.shape) <= n_components or np.median(n_levels) <= _FEW_LEVELS:
+    if min(X.shape) <= n_components:
         return X
     left, singular, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
     return left[:, :n_components] * singular[:n_components]

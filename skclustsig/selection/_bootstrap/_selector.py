@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 
-from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._validation import check_choice, check_n_resamples, min_resamples
 from skclustsig._stats._montecarlo import monte_carlo_pvalue
@@ -16,7 +15,6 @@ from skclustsig._typing import (
     NullLike,
     RandomStateLike,
 )
-from skclustsig.nulls._base import NumericNull
 from skclustsig.nulls._named import resolve_nulls
 from skclustsig.nulls._uniform import UniformNull
 from skclustsig.selection._base import BaseKSelector
@@ -49,8 +47,8 @@ class BootstrapKSelector(BaseKSelector):
     Parameters
     ----------
     estimator : clusterer, mixture or Pipeline, default=None
-        What to cluster with. None is k-means with five starts. A Pipeline is refitted
-        whole on every data set drawn.
+        What to cluster with. None is k-means with five starts. For what a draw goes
+        through in a Pipeline, see :ref:`what_the_test_sees`.
     k_values : int or sequence of int, default=10
         The candidates: every k up to an int, or exactly those of a sequence.
     k_param : str, default="auto"
@@ -90,7 +88,7 @@ class BootstrapKSelector(BaseKSelector):
     n_jobs : int, default=None
         The number of workers, as in joblib.
     verbose : int, default=0
-        1 shows a progress bar.
+        Above 0, show progress.
 
     Attributes
     ----------
@@ -194,15 +192,8 @@ class BootstrapKSelector(BaseKSelector):
         check_choice("early_stopping", self.early_stopping, ("auto", True, False))
         check_n_resamples(self.n_resamples, self.alpha)
 
-    def _takes_mixed(self, clusterer: Clusterer) -> bool:
-        nulls = resolve_nulls(self.null).values()
-        return clusterer.has_steps and not any(
-            isinstance(n, NumericNull) for n in nulls
-        )
-
     def _select(self, study: Study, resampler: Resampler) -> int:
-        is_auto = isinstance(self.null, str) and self.null == "auto"
-        tested = study.leading_components() if is_auto else study
+        tested = study.tested(self.null)
         self._n_components = tested.n_components
         tests = self._run_tests(tested, resampler)
 
@@ -230,7 +221,7 @@ class BootstrapKSelector(BaseKSelector):
 
     def _run_tests(self, study: Study, resampler: Resampler) -> MapTests:
         """Test each K under each null, as far as ``early_stopping`` asks."""
-        nulls = resolve_nulls(self.null)
+        nulls = resolve_nulls(self.null, study.coarse_columns)
         tests = MapTests(
             study, nulls, resampler, self.statistic, self.n_resamples, self.alpha
         )
@@ -341,11 +332,6 @@ class BootstrapKSelector(BaseKSelector):
                 f"alone gives: {each}."
             )
         return lines
-
-    @property
-    def caveats_(self) -> list[str]:
-        """What the test cannot tell, as ``summary()`` words it."""
-        return self._method_caveats()
 
     def _method_caveats(self) -> list[str]:
         caveats = []

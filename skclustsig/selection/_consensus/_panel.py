@@ -10,9 +10,8 @@ import numpy as np
 from sklearn.base import clone
 
 from skclustsig._engine._isolation import isolated
+from skclustsig._input._caveats import SelectorWarning
 from skclustsig._typing import Floats, Ints, Matrix, SelectorLike
-
-_ON_THE_RANGE = re.compile("edge of the range|cannot judge k = 1|can be compared")
 
 
 def name_selectors(selectors: object) -> dict[str, SelectorLike]:
@@ -35,19 +34,24 @@ def name_selectors(selectors: object) -> dict[str, SelectorLike]:
 
 
 def fit_selector(
-    selector: SelectorLike, X: Matrix, settings: dict[str, object]
+    selector: SelectorLike,
+    X: Matrix,
+    settings: dict[str, object],
+    fit_params: dict[str, object],
 ) -> None:
     """Pass on those ``settings`` that the selector has, and fit it."""
     own = selector.get_params(deep=False)
-    kept = ("estimator", "k_param") if own.get("estimator") is not None else ()
-    selector.set_params(
-        **{name: v for name, v in settings.items() if name in own and name not in kept}
-    )
+    passed = {name: value for name, value in settings.items() if name in own}
+    if "estimator" not in own or own["estimator"] is not None:
+        # These describe the consensus's clusterer, which this selector does not use.
+        passed = {n: v for n, v in passed.items() if n not in ("estimator", "k_param")}
+        fit_params = {}
+    selector.set_params(**passed)
     with isolated() as caught:
-        selector.fit(X)
+        selector.fit(X, **fit_params)
     for warned in caught:
-        # The range of k is the consensus's, which speaks of it once.
-        if not _ON_THE_RANGE.search(warned.text):
+        # The data and the range of k are the consensus's, which speaks of them once.
+        if not issubclass(warned.category, SelectorWarning):
             warned.issue()
     for name in ("n_clusters_", "k_values_"):
         if not hasattr(selector, name):

@@ -69,7 +69,7 @@ class ConsensusKSelector(BaseKSelector):
     n_jobs : int, default=None
         The number of workers, as in joblib.
     verbose : int, default=0
-        1 shows a progress bar.
+        Above 0, show progress.
 
     Attributes
     ----------
@@ -152,7 +152,7 @@ class ConsensusKSelector(BaseKSelector):
             "bootstrap": BootstrapKSelector(
                 n_resamples=self.n_resamples, early_stopping=True
             ),
-            "stability": StabilityKSelector(n_resamples=min(self.n_resamples, 30)),
+            "stability": StabilityKSelector(n_resamples=min(self.n_resamples, 20)),
             "jump": JumpKSelector(n_resamples=0),
         }
 
@@ -174,7 +174,7 @@ class ConsensusKSelector(BaseKSelector):
         self.selectors_: dict[str, SelectorLike] = {}
         self.pvalue_ = np.nan
         for name, selector in self._named_selectors().items():
-            fit_selector(selector, study.X, settings)
+            fit_selector(selector, study.X, settings, study.clusterer.fit_params)
             if np.isnan(self.pvalue_) and not np.isnan(pvalue := pvalue_of(selector)):
                 self.pvalue_ = pvalue
                 self.selectors_ = {name: selector} | self.selectors_
@@ -232,4 +232,12 @@ class ConsensusKSelector(BaseKSelector):
                 "No selector tests whether there are clusters at all. Add "
                 "BootstrapKSelector() to selectors."
             ]
-        return list(getattr(next(iter(self.selectors_.values())), "caveats_", []))
+        name, tester = next(iter(self.selectors_.items()))
+        caveats = list(getattr(tester, "caveats_", []))
+        largest = self.k_values_[-1]
+        if self.n_clusters_ < self.votes_[name] == largest:
+            caveats.append(
+                f"The {name} selector chose the largest k tried, so these clusters may "
+                f"hold finer ones. To see, raise k_values, say to {2 * largest}."
+            )
+        return caveats
