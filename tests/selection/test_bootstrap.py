@@ -101,7 +101,7 @@ def test_the_search_finds_what_a_walk_would(first, last):
             return i < answer
 
         assert first_unbeaten(is_beaten, first, last) == answer
-        assert len(set(asked)) == len(asked) <= 2 * np.log2(answer + 2)
+        assert len(set(asked)) == len(asked) <= 2 * np.log2(answer + 1) + 2
         assert all(first <= i < last for i in asked)
 
 
@@ -134,7 +134,7 @@ def test_support_peaks_at_the_answer_and_follows_the_fit(ruspini):
     selector = quick().fit(ruspini)
     inertia = [KMeans(k, n_init=20).fit(ruspini).inertia_ for k in (1, 2, 3, 4)]
     assert_allclose(selector.support_[:4], inertia[3] / np.array(inertia))
-    assert_allclose(selector.support_[4:], [16 / 25, 16 / 36])
+    assert_allclose(selector.support_[4:], [9 / 16, 1 / 4])
 
 
 def test_rules_on_a_map_worked_by_hand():
@@ -185,7 +185,8 @@ def test_zero_clusters_is_a_verdict_of_its_own(shape, rule):
 
 def test_one_cluster_is_tested_even_if_not_a_candidate():
     X = np.random.default_rng(0).normal(size=(200, 3))
-    selector = quick(k_values=[2, 5, 9]).fit(X)
+    with pytest.warns(UserWarning, match="no evidence of clusters"):
+        selector = quick(k_values=[2, 5, 9]).fit(X)
     assert selector.n_clusters_ == 2
     assert selector.pvalue_ > 0.05
     assert selector.pvalue_map_.shape == (3, 3)

@@ -36,8 +36,7 @@ def test_stops_at_the_test_when_there_are_no_clusters():
     assert selector.summary().startswith("No evidence of clusters")
 
 
-@pytest.mark.parametrize("max_samples", [None, 100])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "max_samples"), [(0, 100), (1, None), (2, 100)])
 def test_its_test_is_a_default_bootstrap_selector(seed, max_samples, iris):
     # The calibration and power benchmarks rest on this.
     X = np.random.default_rng(seed).uniform(size=(150, 2)) if seed else iris

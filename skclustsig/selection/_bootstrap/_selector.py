@@ -292,9 +292,9 @@ class BootstrapKSelector(BaseKSelector):
         within_ss = self.results_["within_ss"]
         # With enough rows any misfit is significant, so a k that is too few loses only
         # as much as it fits worse. A larger k needs the test to have missed something,
-        # which is likelier for one more cluster than for twice as many.
+        # which may be one more cluster, but hardly as many again.
         fit = within_ss[k == chosen] / np.where(within_ss > 0, within_ss, 1)
-        return np.where(k < chosen, fit.clip(0, 1), (chosen / k) ** 2)
+        return np.where(k < chosen, fit.clip(0, 1), (2 - k / chosen).clip(0) ** 2)
 
     def _evidence(self) -> list[str]:
         k, results = self.n_clusters_, self.results_
