@@ -50,7 +50,8 @@ class UnimodalNull(NumericNull):
 
     Within a cluster, each feature keeps its skew, its tails and its grid (counts,
     ratings), but any dip in its density is filled. The features keep their rank
-    correlations. Skew along a direction that is not a feature is not kept.
+    correlations; for coarse ones, those of the Gaussians behind them. Skew along a
+    direction that is not a feature is not kept: see ``FlatNull(shape="convex")``.
 
     Attributes
     ----------

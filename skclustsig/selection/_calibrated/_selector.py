@@ -90,11 +90,11 @@ class CalibratedValiditySelector(BaseKSelector):
         silhouette, ``exact_rows`` (2,000 unless given). On more rows than that, a dense
         Euclidean silhouette is estimated in linear time; None keeps it exact.
     null : str, null model or a list of them, default="auto"
-        What data without clusters looks like: "gaussian", "uniform", "flat",
-        "unimodal", "heavy_tailed", "ellipsoidal", "spherical", "boxcox", or an object
-        with ``fit(X, labels)`` and ``sample(random_state)``. X must beat every null of
-        a list. "auto" is flat, unimodal and heavy-tailed, with far outliers held in
-        place; for a table with text, categories or missing values it is
+        What data without clusters looks like: a name from :ref:`nulls`, such as
+        "gaussian" or "convex", or an object with ``fit(X, labels)`` and
+        ``sample(random_state)``. X must beat every null of a list. "auto" is a convex,
+        a unimodal and a heavy-tailed lump, with far outliers held in place; for a table
+        with text, categories or missing values it is
         :class:`~skclustsig.nulls.CopulaNull`.
     metric : str or callable, default=None
         The distance between rows. An estimator that takes precomputed distances is

@@ -97,7 +97,7 @@ class JumpKSelector(BaseKSelector):
         "jump" takes the largest jump. "broken_line" takes the k at which two straight
         lines fit the transformed curve best; it cannot choose k = 1.
     null : str, null model, list of them or None, default="auto"
-        What ``pvalue_`` is tested against. "auto" is the flat, skewed and ellipsoidal
+        What ``pvalue_`` is tested against. "auto" is the convex, skewed and ellipsoidal
         lumps of :class:`BootstrapKSelector`, which must all be beaten; its other values
         work too. "bootstrap" is the paper's test, the share of bootstrap samples whose
         largest jump is at k = 1, which often calls one lump clustered. None skips it.
