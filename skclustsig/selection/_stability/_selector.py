@@ -38,8 +38,9 @@ _PAIRS, _OUTER, _ROWS = range(3)
 # A row that leaves its cluster in more than a fifth of the resamples is in doubt.
 _DOUBTFUL_ROW = 0.8
 
-# Instabilities (1 - ARI) below this differ by a few rows, and count as alike.
-_NEGLIGIBLE_INSTABILITY = 0.02
+# Clusters that touch have about this instability (1 - ARI), from the rows on their
+# border alone. Merging them removes it, which must not count for much.
+_NEGLIGIBLE_INSTABILITY = 0.1
 
 
 class StabilityKSelector(BaseKSelector):
@@ -121,7 +122,7 @@ class StabilityKSelector(BaseKSelector):
         ``raw_instability``, ``normalized_instability``, ``vote_share`` (of the draws
         that would choose this k alone) and ``n_draws`` (that were scored).
     support_ : ndarray of shape (n_k,)
-        From 0 to 1: the least normalized instability over each k's, both plus 0.02.
+        From 0 to 1: the least normalized instability over each k's, both plus 0.1.
     n_samples_used_ : int
         The number of rows on which k was chosen.
     n_features_in_ : int
