@@ -46,6 +46,6 @@ def entries_by_row(params: Mapping[str, Any], n_rows: int) -> dict[str, Any]:
     for name, value in params.items():
         is_list = isinstance(value, list | tuple)
         shape = (len(value),) if is_list else getattr(value, "shape", ())
-        if shape[:1] == (n_rows,):
+        if isinstance(shape, tuple) and shape[:1] == (n_rows,):
             found[name] = value.tocsr() if sparse.issparse(value) else np.asarray(value)
     return found

@@ -264,7 +264,8 @@ def row_parameters(estimator: Estimator, X: Matrix) -> list[str]:
             is_numbers = isinstance(item, list | tuple) and all(map(np.isscalar, item))
             shape = np.shape(item) if is_numbers else getattr(item, "shape", ())
             # Of square data, it may as well describe the columns.
-            is_by_row = shape[:1] == (n_rows,) and widths != [n_rows]
+            is_by_row = isinstance(shape, tuple) and shape[:1] == (n_rows,)
+            is_by_row &= widths != [n_rows]
             if is_by_row or (own == "connectivity" and _is_fixed_graph(item, X)):
                 names.append(name)
     return names

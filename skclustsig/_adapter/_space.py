@@ -79,6 +79,7 @@ def null_space(
         )
     with isolated():  # The fits to the observed rows have their own warnings.
         if clusterer.has_steps:
+            X = _without_unused_text(X, clusterer)
             X, clusterer = _after_fixed_steps(X, clusterer, rng)
         if (values := _numbers(X)) is None or np.isinf(values).any():
             return X, clusterer
@@ -112,6 +113,27 @@ def _fit_transform(step: Estimator, X: Matrix) -> Matrix:
     return join_steps([fitted]).fit_transform(spared(X, fitted))
 
 
+def _numeric_columns(X: Any) -> list[Any]:
+    if frame_library(X):
+        return [name for name in X.columns if _numbers(X[[name]]) is not None]
+    return [j for j in range(X.shape[1]) if _numbers(X[:, [j]]) is not None]
+
+
+def _without_unused_text(X: Matrix, clusterer: Clusterer) -> Matrix:
+    """Return only a frame's numeric columns, if the steps make the same of them."""
+    if not frame_library(X) or _numbers(X) is not None:
+        return X
+    numeric = X[_numeric_columns(X)]
+    try:
+        own, other = (
+            as_features(clusterer.preprocess(Z, np.random.default_rng(0))[2], None)
+            for Z in (X, numeric)
+        )
+        return numeric if np.array_equal(own, other, equal_nan=True) else X
+    except Exception:  # A step asks for one of the others.
+        return X
+
+
 def _after_fixed_steps(
     X: Matrix, clusterer: Clusterer, rng: np.random.Generator
 ) -> tuple[Matrix, Clusterer]:
@@ -142,7 +164,8 @@ def _fixed_output(step: Estimator, X: Matrix) -> Matrix | None:
     try:
         output = _fit_transform(step, X)
         values, given = _numbers(output), _numbers(X)
-        if values is None or values.shape[1] > _n_numeric_columns(X):
+        width = len(_numeric_columns(X)) if given is None else given.shape[1]
+        if values is None or values.shape[1] > width:
             return None
         for first in range(_N_PARTS):
             rows = np.arange(first, X.shape[0], _N_PARTS)
@@ -158,14 +181,6 @@ def _fixed_output(step: Estimator, X: Matrix) -> Matrix | None:
     except Exception:  # It needs all the rows, or the observed fit will report it.
         return None
     return output
-
-
-def _n_numeric_columns(X: Any) -> int:
-    if _numbers(X) is not None:
-        return X.shape[1]
-    if frame_library(X):
-        return sum(_numbers(X[[name]]) is not None for name in X.columns)
-    return sum(_numbers(X[:, [j]]) is not None for j in range(X.shape[1]))
 
 
 def _reads_gaps(step: Estimator, X: Matrix, values: Any) -> bool:
@@ -254,7 +269,7 @@ def check_compact(path: ClusterPath, clusterer: Clusterer) -> None:
     X = path.features
     if sparse.issparse(X) or X.shape[1] < 2 or not (k := curved_k(X, path.labels)):
         return
-    more = " If there may be more clusters, raise k_values." * (k == path.n_found[-1])
+    more = " If there may be more, raise k_values." if k == path.n_found[-1] else ""
     raise ValueError(
         f"{type(clusterer.final).__name__} finds {k} clusters that are well apart but "
         "not compact, like rings or moons. This test measures compactness, and would "

@@ -1,36 +1,45 @@
 """Test clusterings of different families against each other, simplest first."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._geometry import within_ss
-from skclustsig._adapter._inspect import holds_all_pairs
+from skclustsig._adapter._data import read_input
 from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._caveats import format_summary
-from skclustsig._input._frames import count_distinct_rows, frame_library
-from skclustsig._input._limits import MAX_K
+from skclustsig._input._caveats import (
+    SelectorWarning,
+    format_summary,
+    square_matrix_caveats,
+)
 from skclustsig._input._validation import (
     check_choice,
-    check_data,
     check_execution,
-    check_int,
     check_n_resamples,
-    check_row_limit,
 )
+from skclustsig._stats._maximum import standardize
 from skclustsig._stats._montecarlo import monte_carlo_pvalue
-from skclustsig._typing import Floats, Labels, Mask
+from skclustsig._typing import (
+    ClustererLike,
+    Floats,
+    Labels,
+    Mask,
+    MatrixLike,
+    NullLike,
+    NullModel,
+)
+from skclustsig.nulls._named import draw_from, fit_null, resolve_nulls
 from skclustsig.selection._bootstrap._rows import first_false, qvalues
 from skclustsig.selection._compare_models._families import (
     ShapeNull,
-    count_parameters,
-    log_likelihood,
-    shape_of,
+)
+from skclustsig.selection._compare_models._models import (
+    Model,
+    check_models,
+    in_common_space,
 )
 
 # The branches of the root seed.
@@ -57,7 +66,8 @@ class ModelComparison:
     pvalue, qvalue : ndarray of shape (n_models, n_models)
         The p-value of each cell, and the same adjusted for the false discovery rate.
     null_distribution : ndarray of shape (n_resamples, n_models, n_models)
-        The statistic of each data set drawn; NaN if its clustering failed.
+        The statistic of each data set drawn, from the null that is hardest to beat; NaN
+        if its clustering failed.
     row_pvalue : ndarray of shape (n_models,)
         The p-value of each model against all larger ones at once; NaN if there is none.
     alpha : float
@@ -98,60 +108,32 @@ class ModelComparison:
 
 
 @dataclass
-class _Model:
-    """One candidate: a clusterer with its k, and the shape of cluster it stands for."""
-
-    name: str
-    clusterer: Clusterer
-    k: int
-
-    @property
-    def shape(self) -> str:
-        # Earlier steps distort the clusters; full covariances allow for linear ones.
-        return "full" if self.clusterer.has_steps else shape_of(self.clusterer.final)
-
-    def partition(self, X: Any, rng: np.random.Generator) -> tuple[Labels, int]:
-        """Return the labels of X, and the number of parameters behind them."""
-        path = self.clusterer.fit_path(X, [self.k], rng)
-        features = path.features
-        if isinstance(features, np.ndarray):
-            features = features[:, np.ptp(features, axis=0) > 0]
-        shape = shape_of(self.clusterer.final)
-        return path.labels[0], count_parameters(shape, self.k, features.shape[1])
-
-    def fit_score(self, X: Any, labels: Labels, statistic: str) -> float:
-        """Return how well the partition fits; the statistic is a difference of two."""
-        X = np.asarray(X, dtype=np.float64)
-        X = X[:, np.ptp(X, axis=0) > 0]
-        if statistic == "likelihood":
-            return log_likelihood(X, labels, self.shape)
-        return -within_ss(X, labels - labels.min())
-
-
-@dataclass
 class _Replicate:
     """Draw from the first model, and return how much better each other one fits."""
 
-    null: ShapeNull
+    null: NullModel
     labels: Labels
-    models: list[_Model]
+    models: list[Model]
     statistic: str
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        X = self.null.sample(rng)
+        X = draw_from(self.null, rng)
+        fits = [model.partition(X, rng) for model in self.models]
         own, *rivals = (
-            model.fit_score(X, model.partition(X, rng)[0], self.statistic)
-            for model in self.models
+            model.fit_score(fit.X, fit.labels, self.statistic)
+            for model, fit in zip(self.models, fits, strict=True)
         )
         # A rare bad optimum of the null model would give the statistic a heavy tail.
-        floor = self.models[0].fit_score(X, self.labels, self.statistic)
+        floor = self.models[0].fit_score(fits[0].X, self.labels, self.statistic)
         return np.array(rivals) - max(own, floor)
 
 
 def compare_models(
-    X: Any,
-    estimators: Any,
+    X: MatrixLike,
+    estimators: Mapping[str, ClustererLike]
+    | Sequence[ClustererLike | tuple[str, ClustererLike]],
     *,
+    null: NullLike | None = None,
     statistic: str = "likelihood",
     n_resamples: int = 199,
     alpha: float = 0.05,
@@ -172,8 +154,15 @@ def compare_models(
         The data, with at least two columns that vary.
     estimators : dict or list
         Clusterers, mixtures or Pipelines, each with its number of clusters set: a dict
-        by name, a list of (name, estimator), or a plain list. They are not changed. A
-        Pipeline's clusters are drawn and scored with full covariances in X's columns.
+        by name, a list of (name, estimator), or a plain list. They are not changed. If
+        all share their scalers or their metric, the test sees X as they do (see
+        :ref:`what_the_test_sees`). After any other steps, the clusters are drawn and
+        scored with full covariances.
+    null : str, null model, list of them or None, default=None
+        The shape that a model's clusters may have, named as for
+        :class:`~skclustsig.BootstrapKSelector`; a larger model must beat each of a
+        list. None is the shape that the model itself assumes, so that a mixture can
+        beat k-means by its shape alone.
     statistic : {"likelihood", "difference"}, default="likelihood"
         The gain in the Gaussian log-likelihood of the partition, where a model that
         gains nothing never wins; or the paper's drop in the within-cluster sum of
@@ -211,103 +200,64 @@ def compare_models(
     check_n_resamples(n_resamples, alpha)
     check_execution(n_jobs, verbose)
     seed = seed_sequence(random_state)
-    models = _check_models(estimators)
-    X = _check_data_for(X, models)
+    models = check_models(estimators)
+    nulls = None if null is None else list(resolve_nulls(null).values())
+    checked = read_input(X, [m.clusterer for m in models], sparse_ok=False).X
+    for caveat in square_matrix_caveats(checked):
+        warnings.warn(caveat, SelectorWarning, stacklevel=2)
+
+    def clustering_rng() -> np.random.Generator:
+        # Each model gets the same seed, so the order of the list does not matter.
+        return np.random.default_rng(child_seed(seed, _CLUSTERING))
 
     with Resampler(n_jobs, verbose) as resampler:
-        # Each model gets the same seed, so the order of the list does not matter.
-        fits = [
-            m.partition(X, np.random.default_rng(child_seed(seed, _CLUSTERING)))
-            for m in models
-        ]
-        order = sorted(range(len(models)), key=lambda i: fits[i][1])
-        models = [models[i] for i in order]
-        labels, sizes = map(np.array, zip(*(fits[i] for i in order), strict=True))
+        data, models = in_common_space(checked, models, clustering_rng)
+        fits = [model.partition(data, clustering_rng()) for model in models]
+        order = sorted(range(len(models)), key=lambda i: fits[i].size)
+        models, fits = [models[i] for i in order], [fits[i] for i in order]
+        labels, sizes = (
+            np.array([f.labels for f in fits]),
+            np.array([f.size for f in fits]),
+        )
         if sizes[0] == sizes[-1]:
             raise ValueError(
                 f"All estimators have {sizes[0]} parameters, so none is the simpler. "
                 "Include other numbers of clusters."
             )
         scores = np.array(
-            [m.fit_score(X, y, statistic) for m, y in zip(models, labels, strict=True)]
+            [m.fit_score(*f[:2], statistic) for m, f in zip(models, fits, strict=True)]
         )
         gains = np.where(sizes > sizes[:, None], scores - scores[:, None], np.nan)
-        null = np.full((n_resamples, *gains.shape), np.nan)
+        cannot_win = (gains <= 0) & (statistic == "likelihood")
+        hardest = np.full((n_resamples, *gains.shape), np.nan)
+        pvalues, by_row = np.full(gains.shape, np.nan), np.full(len(sizes), np.nan)
         for i in range(np.count_nonzero(sizes < sizes[-1])):
             model, first = models[i], np.searchsorted(sizes, sizes[i], side="right")
-            fitted = ShapeNull(model.shape).fit(X, labels[i])
-            task = _Replicate(fitted, labels[i], [model, *models[first:]], statistic)
-            draws = resampler.run(
-                task, child_seed(seed, _DRAWS, i), n_resamples, label=model.name
-            )
-            null[: len(draws), i, first:] = draws
+            for j, own in enumerate(nulls or [ShapeNull(model.shape)]):
+                fitted = fit_null(own, data, labels[i])
+                task = _Replicate(
+                    fitted, labels[i], [model, *models[first:]], statistic
+                )
+                key = (i, j) if nulls else (i,)
+                draws = resampler.run(
+                    task, child_seed(seed, _DRAWS, *key), n_resamples, label=model.name
+                )
+                table = np.full((n_resamples, len(sizes)), np.nan)
+                table[: len(draws), first:] = draws
+                pvalues[i] = np.fmax(pvalues[i], monte_carlo_pvalue(gains[i], table))
+                if not (p := _row_pvalue(gains[i], table, cannot_win[i])) <= by_row[i]:
+                    by_row[i], hardest[:, i] = p, table
 
-    cannot_win = (gains <= 0) & (statistic == "likelihood")
-    pvalues = np.where(cannot_win, 1.0, monte_carlo_pvalue(gains, null))
-    by_row = [
-        _row_pvalue(gains[i], null[:, i], cannot_win[i]) for i in range(len(sizes))
-    ]
+    pvalues[cannot_win] = 1.0
     names = [model.name for model in models]
-    maps = (gains, pvalues, qvalues(pvalues), null)
-    return ModelComparison(names, sizes, labels, *maps, np.array(by_row), alpha)
+    maps = (gains, pvalues, qvalues(pvalues), hardest)
+    return ModelComparison(names, sizes, labels, *maps, by_row, alpha)
 
 
 def _row_pvalue(gains: Floats, null: Floats, cannot_win: Mask) -> float:
     """Rank the data's largest standardized gain among those of the draws."""
     tested = ~np.isnan(gains)
-    if not tested.any():
-        return np.nan
-    table = np.vstack([gains, null])[:, tested]
-    table = table[~np.isnan(table).any(axis=1)]
-    spread = table.std(axis=0)
-    table = (table - table.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    observed = table[0, ~cannot_win[tested]].max(initial=-np.inf)
-    return float(monte_carlo_pvalue(observed, table[1:].max(axis=1)))
-
-
-def _check_models(estimators: Any) -> list[_Model]:
-    items = list(estimators.items()) if isinstance(estimators, Mapping) else estimators
-    if not isinstance(items, list | tuple) or len(items) < 2:
-        raise ValueError(
-            "estimators must be a list or dict of at least two clusterers, such as "
-            f"[KMeans(2), GaussianMixture(2)]; got {estimators!r}."
-        )
-    models: list[_Model] = []
-    for item in items:
-        name, estimator = item if isinstance(item, tuple) else (None, item)
-        clusterer = Clusterer(estimator)
-        k = clusterer.final.get_params()[clusterer.k_param]
-        check_int(clusterer.k_param, k, 1, MAX_K)
-        if name is None:
-            shape = getattr(clusterer.final, "covariance_type", None)
-            name = (
-                f"{type(clusterer.final).__name__}({k}{f', {shape}' if shape else ''})"
-            )
-        if any(model.name == str(name) for model in models):
-            name = f"{name}-{len(models) + 1}"
-        if clusterer.pairwise:
-            raise ValueError(
-                f"{name} takes a precomputed matrix, and compare_models draws "
-                "coordinates. Use StabilitySearch, which needs none."
-            )
-        models.append(_Model(str(name), clusterer, int(k)))
-    return models
-
-
-def _check_data_for(X: Any, models: list[_Model]) -> Any:
-    """Return X as float64 or as its frame, if every model can be fitted to it."""
-    values = np.asarray(check_data(X), dtype=np.float64)
-    if (n_varying := np.count_nonzero(np.ptp(values, axis=0))) < 2:
-        raise ValueError(
-            f"compare_models redraws directions, and X has {n_varying} feature(s) that "
-            "vary. Use BootstrapKSelector, which works on one."
-        )
-    for model in models:
-        if (n_distinct := count_distinct_rows(values, model.k + 1)) <= model.k:
-            raise ValueError(
-                f"{model.name} has {model.k} clusters and X only {n_distinct} distinct "
-                "rows. Leave that model out."
-            )
-        if holds_all_pairs(model.clusterer.final):
-            check_row_limit(len(values), model.name, "Pass a sample of the rows.")
-    return X if frame_library(X) else values
+    null = null[:, tested]
+    observed, null = standardize(gains[tested], null[~np.isnan(null).any(axis=1)])
+    largest = observed[~cannot_win[tested]].max(initial=-np.inf)
+    return float(monte_carlo_pvalue(largest, null.max(axis=1)))
