@@ -152,7 +152,7 @@ class JumpKSelector(BaseKSelector):
         The columns ``k``, ``distortion``, ``transformed_distortion``, ``jump``,
         ``jump_low``, ``jump_high`` and ``bootstrap_share`` (of samples that choose k).
     support_ : ndarray of shape (n_k,)
-        From 0 to 1: each jump over the largest.
+        From 0 to 1: by how much each jump exceeds the next, over k; the best is 1.
     n_samples_used_ : int
         The number of rows on which k was chosen.
     n_features_in_ : int
@@ -363,7 +363,10 @@ class JumpKSelector(BaseKSelector):
     @property
     def support_(self) -> Floats:
         """The evidence for each k, from 0 to 1."""
-        return share_of_best(self.jumps_)
+        # One lump's jumps are all alike, so only a fall after k speaks for k. Its curve
+        # grows in proportion to k, and so do the falls that chance puts in it.
+        following = np.append(self.jumps_[1:], np.median(self.jumps_))
+        return share_of_best((self.jumps_ - following) / self.k_values_)
 
     def _evidence(self) -> list[str]:
         if len(self.k_values_) == 1:
