@@ -21,7 +21,9 @@ _N_PASSES, _N_RANDOM_LINES = 4, 6
 # A few dozen steps leave the edges a little blurred, which would make the data look
 # clustered beside the cloud. So each shadow departs this much further from a Gaussian.
 _EXAGGERATION = 0.2
-_SKEW_LEVEL = 0.01
+# Skew is plain at this level, and at this many times what chance gives on average. A
+# cut through a cluster leaves a little, which on many axes is significant too.
+_SKEW_LEVEL, _SKEW_RATIO = 0.001, 2
 
 # The shares at which two shadows are matched: dense in the tails, where they bend.
 _KNOTS = ndtr(np.linspace(-3.2, 3.2, 33))
@@ -33,13 +35,15 @@ def n_shaped_axes(scores: Floats) -> int:
 
 
 def is_skewed(scores: Floats) -> bool:
-    """Tell whether Mardia's test finds skew in any direction."""
+    """Tell whether Mardia's test finds plain skew in any direction."""
     n_rows, n_axes = scores.shape
     if not n_axes:
         return False
     squares = sum(np.square((scores.T * axis) @ scores).sum() for axis in scores.T)
     n_moments = n_axes * (n_axes + 1) * (n_axes + 2) / 6
-    return bool(chdtrc(n_moments, squares / (6 * n_rows)) < _SKEW_LEVEL)
+    statistic = squares / (6 * n_rows)
+    is_significant = chdtrc(n_moments, statistic) < _SKEW_LEVEL
+    return bool(is_significant and statistic > _SKEW_RATIO * n_moments)
 
 
 def _one_mode_curves(shares: Floats) -> Floats:

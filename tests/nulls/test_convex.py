@@ -60,7 +60,7 @@ def test_the_test_of_skew_holds_its_level(rng):
         samples = law(size=(300, 100, 3))
         return np.mean([is_skewed(principal_axes(X - X.mean(0))[0]) for X in samples])
 
-    assert rate(rng.normal) < 0.04  # The level is 0.01.
+    assert rate(rng.normal) < 0.02  # The level is 0.001.
     assert rate(rng.exponential) > 0.95
 
 
