@@ -29,6 +29,13 @@ def load_suite(folder: Path) -> Iterator[Labelled]:
         yield path.stem, X, y
 
 
+def load_tables(folder: Path) -> Iterator[Labelled]:
+    """Yield a folder's CSV files of numbers, whose last column is the class."""
+    for path in sorted(folder.glob("*.csv")):
+        cells = np.loadtxt(path, delimiter=",", skiprows=1, dtype=str)
+        yield path.stem, cells[:, :-1].astype(float), cells[:, -1]
+
+
 _RESIDUALS = {
     "round": lambda rng, size: rng.normal(size=size),
     "elongated": lambda rng, size: (
@@ -40,7 +47,7 @@ _RESIDUALS = {
 }
 
 
-def simulate(seed: int) -> Labelled:
+def simulate(seed: int, times_rows: int = 1) -> Labelled:
     """Return 2 to 10 clusters in 2 to 10 dimensions, of random shape, size and spread.
 
     The closest two centres are 3.5 to 7 typical standard deviations apart.
@@ -54,6 +61,7 @@ def simulate(seed: int) -> Labelled:
     centers = max(layouts, key=lambda layout: pdist(layout).min())
     centers *= rng.uniform(3.5, 7) / pdist(centers).min()
     spreads = np.exp(rng.normal(scale=rng.choice([0, 0.25]), size=k))
+    sizes *= times_rows
     clusters = [
         center + spread * _RESIDUALS[shape](rng, (size, p)) @ rotation
         for center, spread, size, rotation in zip(

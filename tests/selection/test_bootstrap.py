@@ -229,9 +229,9 @@ def test_a_tree_clusterer_predicts_but_does_not_transform(ruspini):
 
 def test_score_is_close_to_the_silhouette_on_the_training_rows(ruspini):
     selector = quick().fit(ruspini)
-    # A held-out row is not its own neighbour; a training row is, at distance 0.
+    # It takes root mean squared distances to each cluster in place of mean ones.
     gap = selector.score(ruspini) - silhouette_score(ruspini, selector.labels_)
-    assert 0 < gap < 0.02
+    assert abs(gap) < 0.03
 
 
 def test_as_a_middle_step():

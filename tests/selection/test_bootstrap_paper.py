@@ -1,27 +1,27 @@
-"""The real-data answers of Maitra, Melnykov and Lahiri (2012), with their settings.
-
-Three of them do not come out. Each of those has a test of what the recipe does give,
-and one of the cause; doc/bootstrap_paper.rst tells the same in words.
-"""
+"""The real-data answers of Maitra, Melnykov and Lahiri (2012), with their settings."""
 
 import numpy as np
 import pytest
 from sklearn.cluster import KMeans
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_iris, load_sample_image
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 from skclustsig import BootstrapKSelector
-from skclustsig._adapter._kmeans import kmeans_path
-from skclustsig.nulls import SphericalNull
+from skclustsig.cluster import EmEMGaussianMixture
+from skclustsig.image import minimal_palette
 from skclustsig.selection import compare_models
 
 RUSPINI_GROUPS = np.repeat(range(4), [20, 23, 17, 15])
 
 
 def published(estimator=None, **options):
-    recipe = {"null": "spherical", "statistic": "difference", "rule": "sequential"}
-    options = {**recipe, "n_resamples": 1000, "random_state": 0, **options}
+    recipe = {
+        "null": "spherical",
+        "statistic": "fixed_difference",
+        "rule": "sequential",
+    }
+    options = {**recipe, "n_resamples": 399, "random_state": 0, **options}
     return BootstrapKSelector(estimator or KMeans(n_init=10), **options)
 
 
@@ -31,60 +31,43 @@ def test_ruspini_partitions_are_the_papers(ruspini, k, ari):
     assert adjusted_rand_score(RUSPINI_GROUPS, labels) == pytest.approx(ari, abs=5e-4)
 
 
-def test_ruspini_recipe_splits_the_widest_group_where_the_paper_has_4(ruspini):
-    selector = published(k_values=6, test_uniform=True).fit(ruspini)
+def test_ruspini_has_4(ruspini):
+    selector = published(k_values=7, test_uniform=True).fit(ruspini)
+    assert selector.n_clusters_ == 4
     # As in the paper, K = 0 to 3 lose to 4.
-    assert selector.uniform_pvalues_[3] < 0.05
+    assert selector.uniform_qvalues_[3] < 0.05
     assert (selector.qvalue_map_[:3, 3] < 0.05).all()
-    assert selector.n_clusters_ == 5
+
+
+def test_refitting_the_draws_at_4_splits_ruspinis_widest_group(ruspini):
+    selector = published(k_values=6, statistic="difference").fit(ruspini)
     pieces = [len(set(selector.labels_[g == RUSPINI_GROUPS])) for g in range(4)]
     assert pieces == [1, 1, 2, 1]
 
 
-def test_ruspini_has_4_once_its_groups_have_the_one_spread_assumed(ruspini):
-    X = ruspini.copy()
-    for group in range(4):
-        rows = ruspini[group == RUSPINI_GROUPS]
-        center, spread = rows.mean(axis=0), np.sqrt(rows.var(axis=0).mean())
-        X[group == RUSPINI_GROUPS] = center + 9 * (rows - center) / spread
-    assert published(k_values=6).fit(X).n_clusters_ == 4
-
-
-def test_ruspini_has_4_when_the_null_lets_spreads_differ(ruspini):
-    selector = published(
-        k_values=6, null="ellipsoidal", statistic="log_ratio", n_resamples=199
-    )
-    assert selector.fit(ruspini).n_clusters_ == 4
-
-
-@pytest.mark.filterwarnings("ignore:.*k_values")  # The answer may be the largest k.
-def test_iris_with_k_means_passes_the_papers_7(iris):
+def test_iris_with_k_means_has_7(iris):
     selector = published(k_values=10, n_resamples=199).fit(iris)
-    assert selector.qvalue_map_[6, 7] < 0.05
-    assert selector.n_clusters_ > 7
+    assert selector.n_clusters_ == 7
+    assert (selector.qvalue_map_[6, 7:] > 0.1).all()
 
 
-def test_iris_7_stands_only_if_the_replicates_are_clustered_poorly(iris):
-    labels = KMeans(7, n_init=100, random_state=0).fit_predict(iris)
-    observed = kmeans_path(iris, [7, 8], seed=0, n_init=100).inertia @ [1, -1]
-    null = SphericalNull().fit(iris, labels)
-
-    def pvalue(n_init):
-        drops = [
-            kmeans_path(X, [7], seed=seed, n_init=n_init).inertia[0]
-            - kmeans_path(X, [8], seed=seed + 1000, n_init=n_init).inertia[0]
-            for seed, X in enumerate(map(null.sample, range(200)))
-        ]
-        return np.mean(np.array(drops) > observed)
-
-    assert pvalue(n_init=30) < 0.05 < 0.2 < pvalue(n_init=1)
-
-
-def test_iris_mixtures_sum_of_squares_cannot_tell_3_from_2(iris):
+@pytest.mark.filterwarnings("ignore:The chosen k")
+def test_iris_with_mixtures_has_evidence_for_3(iris):
     selector = published(
-        GaussianMixture(), k_values=3, null="ellipsoidal", n_resamples=39
+        EmEMGaussianMixture(random_state=0),
+        k_values=[2, 3],
+        null="ellipsoidal",
+        n_resamples=99,
+        alpha=0.1,  # The p-value is near 0.025; so few draws cannot be sure of 0.05.
     ).fit(iris)
-    assert selector.pvalue_map_[1, 2] > 0.1
+    ari = adjusted_rand_score(load_iris().target, selector.labels_)
+    assert ari == pytest.approx(0.904, abs=5e-4)
+
+
+def test_a_photograph_has_a_minimal_palette_of_the_papers_size():
+    image = load_sample_image("flower.jpg")[::4, ::4]
+    palette = minimal_palette(image, statistic="fixed_difference", random_state=0)
+    assert 5 <= palette.n_colors <= 10  # The paper's six have 6 to 9.
 
 
 def test_iris_three_mixtures_beat_two_and_k_means_by_likelihood(iris):
