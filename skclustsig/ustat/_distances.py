@@ -57,13 +57,13 @@ def check_input(
 
 
 def warn_if_square(X: Matrix, metric: Metric) -> list[str]:
-    """Warn of a matrix of pairs that is being taken for features; return the text."""
-    if metric == "precomputed" or not square_matrix_caveats(X):
+    """Warn of distances that are being taken for features, and return the text."""
+    # What takes affinities objects to distances alone, and lets one-hot rows pass.
+    if metric == "precomputed" or not square_matrix_caveats(X, "affinity"):
         return []
     caveat = (
-        "X looks like a distance matrix, or one of similarities: it is square and "
-        "symmetric. Its columns are being taken for features, which can show clusters "
-        "where there are none. For distances, pass metric='precomputed'."
+        "X looks like a distance matrix. Its columns are being taken for features, "
+        "which can show clusters where there are none. Pass metric='precomputed'."
     )
     warnings.warn(caveat, SelectorWarning, stacklevel=3)
     return [caveat]

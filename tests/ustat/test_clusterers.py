@@ -177,7 +177,7 @@ def test_uhclust_heights_are_wards():
 @each_class
 @pytest.mark.parametrize("null", ["simulated", "asymptotic"])
 @pytest.mark.parametrize(
-    "X", [np.full((14, 3), 0.1), np.eye(14, 15) / 3], ids=["equal", "simplex"]
+    "X", [np.full((14, 3), 0.1), np.eye(14) / 3], ids=["equal", "simplex"]
 )
 def test_equal_distances_are_one_cluster(cls, null, X):
     model = cls(null=null, **FAST).fit(X)
@@ -336,7 +336,7 @@ def test_bad_data(blobs):
         UHClust().fit(np.zeros((2001, 2)))
     with pytest.raises(TypeError, match="TruncatedSVD"):
         UClust(metric="correlation").fit(sparse.csr_array(X))
-    with pytest.raises(ValueError, match="diagonal.*similarities"):
+    with pytest.raises(ValueError, match=r"diagonal.*similarities"):
         UClust(metric="precomputed").fit(np.exp(-pairwise_distances(X)))
     X[4] = 1
     with pytest.raises(ValueError, match="row 4"):
