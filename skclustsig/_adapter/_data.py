@@ -90,6 +90,14 @@ def read_input(
     if pairwise:
         checked = _check_matrix(checked, ready[0])
     if unclean and not any(_takes(clusterer, checked, unclean) for clusterer in ready):
+        if len(checked.shape) > 2 or (
+            options["accept_rows"] and checked.dtype.kind in "OUS"
+        ):
+            raise ValueError(
+                f"X, of shape {checked.shape}, is not a 2D array, and the estimator "
+                "does not take it as it is. Put a step that turns its rows into "
+                f"numbers before the clusterer. Its error: {unclean.__cause__!r}"
+            ) from unclean.__cause__
         raise unclean
     return Input(checked, options, ready)
 

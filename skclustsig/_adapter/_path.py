@@ -17,7 +17,11 @@ from skclustsig._adapter._metric import (
     coordinates,
     is_known_metric,
 )
+from skclustsig._engine._isolation import isolated
+from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Ints, Labels, Mask, Matrix, Metric
+
+_TRIAL_ROWS = 30
 
 
 def own_predict(model: Any, X: Matrix, fit_params: Mapping[str, object]) -> Labels:
@@ -36,14 +40,21 @@ def as_labels(labels: Labels) -> Labels:
 
 
 def can_predict(model: Any, X: Matrix, labels: Labels, metric: Metric) -> bool:
-    """Tell whether a model that gave X these labels can assign new rows."""
-    if not hasattr(model, "predict") or metric not in PAIRWISE_METRICS:
-        return hasattr(model, "predict")
-    # Libraries disagree on what the columns of new precomputed rows stand for.
-    try:
-        return bool(np.mean(model.predict(X[:50]) == labels[:50]) > 0.9)
-    except Exception:
+    """Tell whether a model's ``predict`` gives back the labels that it gave X.
+
+    Some return the numbers of medoids instead, or cannot take precomputed rows.
+    """
+    if not hasattr(model, "predict"):
         return False
+    spread = np.arange(0, len(labels), -(-len(labels) // _TRIAL_ROWS))
+    rows = np.union1d(spread, np.unique(labels, return_index=True)[1])
+    try:
+        with isolated():
+            predicted = np.asarray(model.predict(take_rows(X, rows)))
+    except Exception:  # Otherwise it may only want X as it came, or fit parameters.
+        return metric not in PAIRWISE_METRICS
+    are_labels = np.isin(predicted, labels) | (predicted == -1)
+    return bool(are_labels.all() and np.mean(predicted == labels[rows]) > 0.7)
 
 
 @dataclass

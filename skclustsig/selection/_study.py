@@ -235,16 +235,13 @@ class Study:
         seed = self.root_seed
         return Study(X, rows, columns, clusterer, self.k_values, seed, **changes)
 
-    def leading_components(self) -> "Study":
-        """Return the study on which to test plain k-means; itself for other clusterers.
+    @cached_property
+    def _reduced(self) -> "Study | None":
+        """The study on which to test plain k-means, if it is another.
 
         Constant columns are dropped. Wide data is replaced by its leading principal
         components: k means span k - 1 dimensions, so the rest adds cost and noise.
         """
-        return self._reduced or self
-
-    @cached_property
-    def _reduced(self) -> "Study | None":
         X = self.X
         if not (self.clusterer.is_plain_kmeans and isinstance(X, np.ndarray)):
             return None

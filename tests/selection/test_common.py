@@ -137,7 +137,10 @@ def test_sampled_rows_are_pointed_out_and_all_are_labelled(selector):
     ],
     ids=repr,
 )
+# One selector that draws from nulls, and one that resamples rows.
+@pytest.mark.parametrize("selector", SELECTORS[::4], ids=lambda s: type(s).__name__)
 def test_any_clusterer(selector, three_groups, clusterer):
+    selector = clone(selector)
     selector.set_params(estimator=clusterer, k_values=3).fit(three_groups)
     assert adjusted_rand_score(GROUPS, selector.labels_) == 1
     assert_array_equal(selector.predict(three_groups), selector.labels_)

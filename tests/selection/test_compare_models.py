@@ -74,6 +74,15 @@ def test_true_model_is_seldom_beaten():
     assert "one" not in best and best.count("two") >= 5
 
 
+def test_a_named_null_allows_other_shapes():
+    X = np.random.default_rng(0).uniform(size=(200, 2)) * [5, 1]
+    models = [KMeans(1), KMeans(2)]
+    round_only, flat = quick(X, models), quick(X, models, null=["spherical", "flat"])
+    assert (round_only.best, flat.best) == ("KMeans(2)", "KMeans(1)")
+    assert flat.pvalue[0, 1] == flat.row_pvalue[0]
+    assert quick(two_blobs()[0], models, null="auto").best == "KMeans(2)"
+
+
 def test_larger_model_that_fits_worse_does_not_win():
     X = make_blobs(300, centers=[[0, 0], [60, 0]], random_state=0)[0]
     result = quick(X, [("balls", KMeans(2)), ("ellipse", GaussianMixture(1))])
@@ -132,6 +141,7 @@ def test_pipelines_get_frames_and_workers_change_nothing():
         ([KMeans(2), AgglomerativeClustering(2)], {}, "none is the simpler"),
         ([KMeans(), AgglomerativeClustering(metric="precomputed")], {}, "precomputed"),
         ([KMeans(1), KMeans(2)], {"statistic": "bic"}, "'likelihood'"),
+        ([KMeans(1), KMeans(2)], {"null": "round"}, "'spherical'"),
         ([KMeans(1), KMeans(2)], {"n_resamples": 5}, "n_resamples=19"),
     ],
 )
