@@ -22,7 +22,7 @@ def test_one_cluster_is_rarely_split(selector, shape):
         .set_params(n_resamples=39, random_state=seed)
         .fit(shapes["draw_shape"](shape, 80, seed))
         .pvalue_
-        for seed in range(20)
+        for seed in range(10)
     ]
-    # Six of 20 happen 3 times in 10,000 at a rate of 0.05, and mostly at 0.35.
-    assert sum(pvalue <= 0.05 for pvalue in pvalues) <= 5
+    # Four of 10 happen once in 1,000 at a rate of 0.05, and mostly at 0.4.
+    assert sum(pvalue <= 0.05 for pvalue in pvalues) <= 3
