@@ -71,7 +71,7 @@ def test_a_test_that_splits_without_end_does_not_carry_the_vote():
     ]
     selector = quick(selectors=panel).fit(X)
     assert (selector.votes_["bootstrap"], selector.n_clusters_) == (7, 2)
-    assert "chose the largest k tried" in " ".join(selector.summary().split())
+    assert "near the largest k tried" in " ".join(selector.summary().split())
 
 
 def test_a_stable_coarse_split_does_not_hide_the_fine_one():

@@ -16,17 +16,21 @@ from skclustsig._typing import Floats, Ints, Matrix, SelectorLike
 
 def name_selectors(selectors: object) -> dict[str, SelectorLike]:
     """Return clones by name: the one given, or the class's without "KSelector"."""
-    items = selectors if isinstance(selectors, list | tuple) and selectors else [None]
+    refusal = (
+        "selectors must be None or a list of instances of estimators whose fit sets "
+        f"n_clusters_ and k_values_; got {selectors!r}."
+    )
+    if not isinstance(selectors, list | tuple):
+        raise TypeError(refusal)
+    if not selectors:
+        raise ValueError(refusal)
     named: dict[str, SelectorLike] = {}
-    for item in items:
+    for item in selectors:
         is_pair = isinstance(item, tuple) and len(item) == 2
         name, selector = item if is_pair else (None, item)
         is_estimator = hasattr(selector, "fit") and hasattr(selector, "get_params")
         if not is_estimator or isinstance(selector, type):
-            raise (ValueError if selectors in ([], ()) else TypeError)(
-                "selectors must be None or a list of instances of estimators whose fit "
-                f"sets n_clusters_ and k_values_; got {selectors!r}."
-            )
+            raise TypeError(refusal)
         kind = re.sub("(?<=.)(K|Validity)?Selector$", "", type(selector).__name__)
         name = name or kind.lower()
         named[f"{name}-{len(named) + 1}" if name in named else name] = clone(selector)

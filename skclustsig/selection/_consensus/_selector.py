@@ -31,6 +31,7 @@ from skclustsig.selection._study import Study, describe_k_values
 # needs less.
 _PLAUSIBLE_SHARE = 0.9
 _PLAUSIBLE_VOTE_SHARE = 0.5
+_NEAR_EDGE = 0.9
 
 
 class ConsensusKSelector(BaseKSelector):
@@ -235,9 +236,11 @@ class ConsensusKSelector(BaseKSelector):
         name, tester = next(iter(self.selectors_.items()))
         caveats = list(getattr(tester, "caveats_", []))
         largest = self.k_values_[-1]
-        if self.n_clusters_ < self.votes_[name] == largest:
+        # Just below the end of the range, a test has few larger k left to lose to.
+        if self.n_clusters_ < largest and self.votes_[name] >= _NEAR_EDGE * largest:
             caveats.append(
-                f"The {name} selector chose the largest k tried, so these clusters may "
-                f"hold finer ones. To see, raise k_values, say to {2 * largest}."
+                f"The {name} selector chose {self.votes_[name]}, at or near the "
+                "largest k tried, so there may be finer clusters. To see, raise "
+                f"k_values, say to {2 * largest}."
             )
         return caveats
