@@ -1,5 +1,6 @@
 """Are these clusters real, and how many are there?"""
 
+from skclustsig import _check_build  # noqa: F401  # isort: skip
 from skclustsig._moved import register_old_names
 from skclustsig.selection import (
     BootstrapKSelector,
@@ -9,6 +10,7 @@ from skclustsig.selection import (
     StabilityKSelector,
     StabilitySearch,
 )
+from skclustsig.separation import SignificantClustering, merge_clusters
 from skclustsig.ustat import UClust, UClust3, UHClust
 
 register_old_names()
@@ -20,9 +22,11 @@ __all__ = [
     "CalibratedValiditySelector",
     "ConsensusKSelector",
     "JumpKSelector",
+    "SignificantClustering",
     "StabilityKSelector",
     "StabilitySearch",
     "UClust",
     "UClust3",
     "UHClust",
+    "merge_clusters",
 ]

@@ -1,0 +1,149 @@
+"""The neighbour graph: which rows touch, and small pieces that follow thin shapes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from sklearn.metrics import pairwise_distances_argmin_min
+from sklearn.neighbors import NearestNeighbors
+
+from skclustsig._typing import Floats, Indices, Labels
+
+# The nearest ten say how alike two rows' surroundings are. Ten more, with little
+# weight, carry the graph across the gaps that chance leaves in a thin shape.
+_N_CLOSE = 10
+N_EDGES = 20
+_N_NEIGHBOURS = 48
+
+
+def renumber(labels: Labels) -> Indices:
+    """Return the labels as 0, 1, ... in their order."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A connected graph on points; its edges are sorted from the densest place on."""
+
+    points: Floats
+    edges: Indices
+    weights: Floats
+    #: Each point's nearest others, in order; the first of them are its edges.
+    nearest: Indices
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """The symmetric matrix of weights."""
+        shape = (len(self.points),) * 2
+        one_way = sparse.coo_array((self.weights, tuple(self.edges.T)), shape=shape)
+        return (one_way + one_way.T).tocsr()
+
+    def votes(self, labels: Indices) -> Floats:
+        """Return, for each point and label, the weight of its neighbours with it."""
+        return self.matrix @ np.eye(labels.max() + 1)[labels]
+
+
+def neighbour_graph(points: Floats) -> Graph:
+    """Join each point to its nearest, weighted by the neighbours that they share."""
+    n = len(points)
+    k, n_close = min(N_EDGES, n - 1), min(_N_CLOSE, n - 1)
+    search = NearestNeighbors(n_neighbors=min(_N_NEIGHBOURS, n - 1))
+    lengths, nearest = search.fit(points).kneighbors()
+    close = np.c_[np.arange(n), nearest[:, :n_close]]
+    member = sparse.csr_array(
+        (np.ones(close.size), close.ravel(), np.arange(n + 1) * (n_close + 1))
+    )
+    edges = np.c_[np.repeat(np.arange(n), k), nearest[:, :k].ravel()]
+    shared = (member @ member.T)[edges[:, 0], edges[:, 1]] / (n_close + 1)
+    weights = (shared**2 + 1e-3) * np.tile(np.exp(-2 * np.arange(k) / n_close), n)
+
+    bridges, spans = _bridges(points, edges)
+    edges = np.r_[edges, bridges]
+    weights = np.r_[weights, np.full(len(bridges), 1e-9)]
+    radius = lengths[:, :n_close].mean(axis=1)
+    sparseness = np.r_[lengths[:, :k].ravel(), spans] + radius[edges].mean(axis=1)
+    order = np.argsort(sparseness, kind="stable")
+    return Graph(points, edges[order], weights[order], nearest)
+
+
+def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
+    """Return the shortest edges that connect the graph, and their lengths."""
+    bridges, spans = edges[:0], np.empty(0)
+    while True:
+        ends = np.r_[edges, bridges].T
+        shape = (len(points),) * 2
+        graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=shape)
+        n_parts, parts = connected_components(graph, directed=False)
+        if n_parts == 1:
+            return bridges, spans
+        for part in np.argsort(np.bincount(parts))[:-1]:
+            inside, outside = (
+                np.flatnonzero(parts == part),
+                np.flatnonzero(parts != part),
+            )
+            nearest, gaps = pairwise_distances_argmin_min(
+                points[inside], points[outside]
+            )
+            best = gaps.argmin()
+            bridges = np.r_[bridges, [[inside[best], outside[nearest[best]]]]]
+            spans = np.r_[spans, gaps[best]]
+
+
+def graph_pieces(graph: Graph, min_size: int) -> Indices:
+    """Join points by average linkage on the graph until each piece has ``min_size``."""
+    labels = np.arange(len(graph.points))
+    links = graph.matrix.tocoo()
+    volume, size = graph.matrix.sum(axis=1), np.ones(len(labels))
+    while True:
+        a, b = links.row, links.col
+        is_open = (a != b) & (np.minimum(size[a], size[b]) < min_size)
+        if not is_open.any():
+            return labels
+        a, b = a[is_open], b[is_open]
+        strength = links.data[is_open] / (volume[a] * volume[b])
+        own = np.arange(len(size))
+        strongest, best = np.zeros(len(own)), own.copy()
+        np.maximum.at(strongest, a, strength)
+        is_best = strength == strongest[a]
+        best[a[is_best]] = b[is_best]
+        # All pairs that choose each other merge at once. Ties could leave none.
+        target = np.where(best[best] == own, np.minimum(own, best), own)
+        if (target == own).all():
+            target[a[strength.argmax()]] = b[strength.argmax()]
+        target = renumber(target)
+        labels = target[labels]
+        volume, size = np.bincount(target, volume), np.bincount(target, size)
+        ends = (target[links.row], target[links.col])
+        links = sparse.csr_array((links.data, ends), shape=(len(size),) * 2).tocoo()
+
+
+def without_strays(graph: Graph, labels: Indices) -> Indices:
+    """Give a point whose neighbours nearly all lie in another piece to that piece."""
+    for _ in range(2):
+        votes = graph.votes(labels)
+        own = votes[np.arange(len(labels)), labels]
+        labels = np.where(4 * own < votes.max(axis=1), votes.argmax(axis=1), labels)
+    return renumber(labels)
+
+
+def links_along_a_line(k: ArrayLike) -> Floats:
+    """Return the mean number of links to k nearest across a point of a flat line."""
+    return np.multiply(k, np.add(k, 3)) / 4
+
+
+def neck_evidence(graph: Graph, first: Indices, second: Indices) -> float:
+    """Return the evidence that fewer links join two groups than would even on a line.
+
+    No lump is thinner than a line, so this holds whatever the groups' shape. For each k
+    it is a close fit to minus the log of the chance of so few links at a given point.
+    """
+    k = np.arange(1, min(len(first), len(second), graph.nearest.shape[1] + 1))
+    side = np.zeros(len(graph.points), dtype=np.int8)
+    side[first], side[second] = 1, -1
+    both = np.concatenate([first, second])
+    crosses = side[graph.nearest[both, : len(k)]] == -side[both, None]
+    share = crosses.sum(axis=0).cumsum() / links_along_a_line(k)
+    return float(np.max(0.9 * k * (1 - np.sqrt(share))))

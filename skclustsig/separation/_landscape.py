@@ -1,0 +1,134 @@
+"""All rows for measuring valleys, and a sample of them for finding what touches."""
+
+import numpy as np
+from sklearn.metrics import pairwise_distances_argmin
+
+from skclustsig._typing import Floats, Indices, Mask
+from skclustsig.separation._graph import (
+    N_EDGES,
+    Graph,
+    links_along_a_line,
+    neck_evidence,
+    neighbour_graph,
+    renumber,
+)
+from skclustsig.separation._merging import MergeTree, merge_pieces, split_by
+from skclustsig.separation._valley_kernel import Valleys
+
+AUTO_SAMPLES = 4_000
+_N_CELLS = 64
+_ROWS_PER_CELL = 25
+# Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3.
+_FLAT_KURTOSIS = 2.3
+_MOST_NECK_EDGES = links_along_a_line(N_EDGES)
+
+
+def farthest_first_cells(rows: Floats) -> Indices:
+    """Return each row's nearest of some rows, each as far as can be from those before.
+
+    A group that lies apart gets a cell of its own, however few its rows are.
+    """
+    norms = np.einsum("ij,ij->i", rows, rows)
+    nearest, cells = np.full(len(rows), np.inf), np.zeros(len(rows), dtype=np.intp)
+    centre = norms.argmin()
+    for cell in range(_N_CELLS):
+        squares = norms + norms[centre] - rows @ (2 * rows[centre])
+        cells[squares < nearest] = cell
+        centre = np.minimum(nearest, squares, out=nearest).argmax()
+    return renumber(cells)
+
+
+def sample_rows(cells: Indices, size: int, rng: np.random.Generator) -> Indices:
+    """Return ``size`` random rows, and more so that no cell is left with too few."""
+    order = rng.permutation(len(cells))
+    extra = [order[cell[:_ROWS_PER_CELL]] for cell in split_by(cells[order])]
+    return np.unique(np.concatenate([order[:size], *extra]))
+
+
+def is_flat(rows: Floats) -> bool:
+    """Tell whether a group is flat along its widest axis, and not peaked."""
+    rows = rows - rows.mean(axis=0)
+    along = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -1]
+    return bool(np.mean(along**4) < _FLAT_KURTOSIS * np.mean(along**2) ** 2)
+
+
+class Landscape:
+    """Rows in coordinates, with the neighbour graph of a sample of them.
+
+    Groups below ``min_size`` rows have no valley around them.
+    """
+
+    def __init__(self, rows: Floats, sample: Indices, min_size: int) -> None:
+        self.rows, self.sample, self.min_size = rows, sample, min_size
+        self.valleys = Valleys(rows)
+        self.graph = neighbour_graph(rows[sample])
+
+    def evidence(
+        self,
+        sample: Indices,
+        graph: Graph,
+        first: Indices,
+        second: Indices,
+        edges: Indices,
+        n_rows: int,
+        enough: float = -np.inf,
+    ) -> float:
+        """Return the evidence for a valley between two groups of rows.
+
+        ``graph`` is that of the rows ``sample``, and ``edges`` are those of its edges
+        that join the groups. The chances of such a valley in ``n_rows`` are charged.
+        """
+        if min(len(first), len(second)) < self.min_size:
+            return -np.inf
+        found = self.valleys.evidence(first, second, sample[edges], n_rows, enough)
+        # The links of a sample that favours remote rows say nothing of the density.
+        if len(edges) < _MOST_NECK_EDGES and len(self.sample) == len(self.rows):
+            groups = np.searchsorted(sample, first), np.searchsorted(sample, second)
+            found = max(found, neck_evidence(graph, *groups) - np.log(n_rows) - 1)
+        return found
+
+    def merge(
+        self, sample: Indices, graph: Graph, pieces: Indices, members: list[Indices]
+    ) -> MergeTree:
+        """Merge the pieces of part of the sample, as if that part were all the data."""
+        n_rows = sum(map(len, members))
+
+        def test(a: Indices, b: Indices, edges: Indices, level: float) -> float:
+            return self.evidence(sample, graph, a, b, edges, n_rows, level)
+
+        return merge_pieces(graph, pieces, members, test)
+
+    def final_tree(self, labels: Indices) -> MergeTree:
+        """Merge groups of all rows, charging each valley for its chances in them all.
+
+        Chance makes valleys where the density is flat, and hardly in a group that rises
+        to one peak. So the chances are counted in the pair and in the flat groups.
+        """
+        members = split_by(labels)
+        flat = [is_flat(self.rows[rows[:: 1 + len(rows) // 2_000]]) for rows in members]
+        is_peaked: Mask = ~np.array(flat)[labels]
+        n_flat = len(labels) - is_peaked.sum()
+
+        def test(a: Indices, b: Indices, edges: Indices, _: float) -> float:
+            n_rows = n_flat + is_peaked[a].sum() + is_peaked[b].sum()
+            return self.evidence(self.sample, self.graph, a, b, edges, n_rows)
+
+        return merge_pieces(self.graph, labels[self.sample], members, test)
+
+
+def labelled_landscape(
+    rows: Floats, labels: Indices, size: int, min_size: int, rng: np.random.Generator
+) -> tuple[Landscape, Indices]:
+    """Return a landscape whose sample holds every label, and a label for every row.
+
+    Rows labelled -1 take that of the nearest labelled row. Left out, they would leave
+    valleys where the data has none.
+    """
+    sample = sample_rows(labels + 1, size, rng)
+    labels, noise = labels.copy(), labels < 0
+    if noise.any():
+        known = sample[~noise[sample]]
+        labels[noise] = labels[
+            known[pairwise_distances_argmin(rows[noise], rows[known])]
+        ]
+    return Landscape(rows, sample, min_size), labels

@@ -1,0 +1,18 @@
+from skclustsig._typing import Floats, Indices
+
+def line_evidence(line: Floats) -> float: ...
+
+class Valleys:
+    def __init__(self, X: Floats) -> None: ...
+    def evidence(
+        self,
+        first: Indices,
+        second: Indices,
+        edges: Indices,
+        n_rows: float,
+        enough: float = ...,
+    ) -> float: ...
+    def profile(
+        self, first: Indices, second: Indices, edges: Indices, n_rows: float
+    ) -> tuple[Floats, Floats, float]: ...
+    def bend(self, group: Indices) -> float: ...
