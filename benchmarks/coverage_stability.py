@@ -69,6 +69,9 @@ def main():
     truth = true_instability(rng)
     found = [intervals(sample(rng), args.outer, rng) for _ in range(args.samples)]
     rows = [["true value", *(f"{value:.3f}" for value in truth)]]
+    rng = np.random.default_rng(1)
+    mean = np.mean([estimate(sample(rng), rng) for _ in range(200)], axis=0)
+    rows.append(["mean estimate", *(f"{value:.3f}" for value in mean)])
     for name in found[0]:
         low, high = np.array([ends[name] for ends in found]).transpose(1, 0, 2)
         covers = ((low <= truth) & (truth <= high)).mean(axis=0)

@@ -134,11 +134,15 @@ class BaseKSelector(TransformerMixin, BaseSelector):
                 "UHClust(metric='precomputed')."
             )
         full, columns, (clusterer,), kept = self._read(X, [clusterer], fit_params)
-        params = dict(clusterer.fit_params)
-        weights = params.pop("sample_weight", None)
-        clusterer = clusterer.with_fit_params(params, full.shape[0])
+        params, weights = clusterer.fit_params, {}
+        if "sample_weight" in params:
+            weights = {n: v for n, v in params.items() if n.endswith("sample_weight")}
+            others = {n: v for n, v in params.items() if n not in weights}
+            clusterer = clusterer.with_fit_params(others, full.shape[0])
         size = self._sample_size(full, clusterer)
-        rows = sample_rows(full.shape[0], size, k_values[-1], seed, weights)
+        rows = sample_rows(
+            full.shape[0], size, k_values[-1], seed, weights.get("sample_weight")
+        )
         study = Study(full, rows, columns, clusterer, k_values, seed, weights, kept)
         study.k_values = feasible_k_values(k_values, study.X, self._max_k(len(rows)))
         self._range_was_cut = study.k_values[-1] < k_values[-1]
@@ -160,9 +164,9 @@ class BaseKSelector(TransformerMixin, BaseSelector):
                 f"k was chosen on a sample of {self.n_samples_used_:,} of the "
                 f"{n_rows:,} rows, which can miss a cluster of a few points. "
                 + (
-                    "max_samples=None uses all."
-                    if study.weights is None
-                    else "They were drawn by sample_weight."
+                    "They were drawn by sample_weight."
+                    if study.weights
+                    else "max_samples=None uses all."
                 )
             )
         if clusterer.compiled and self.estimator is not None:

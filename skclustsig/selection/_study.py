@@ -60,7 +60,8 @@ def check_k_values(k_values: Any, min_k: int = 1) -> Ints:
     if values.min() < min_k:
         warnings.warn(
             f"This method cannot judge k = 1, so k_values starts at {min_k} or above. "
-            "BootstrapKSelector tests whether there are clusters at all.",
+            "BootstrapKSelector and SignificantClustering test whether there are "
+            "clusters at all.",
             SelectorWarning,
             stacklevel=4,
         )
@@ -144,8 +145,9 @@ class Study:
     k_values : ndarray
         The candidates.
     root_seed : SeedSequence
-    weights : ndarray or None
-        The weights of ``full``. They chose ``rows``, so only the final fit gets them.
+    weights : dict
+        The ``sample_weight`` of each step that has one. The clusterer's chose ``rows``,
+        so only the final fit gets them.
     kept : ndarray or None
         The numbers of the rows of ``full`` in the user's X, if any were dropped.
     n_components : int or None
@@ -162,7 +164,7 @@ class Study:
     on_all_rows: Clusterer
     k_values: Ints
     root_seed: np.random.SeedSequence
-    weights: Floats | None = None
+    weights: dict[str, Floats] = field(default_factory=dict)
     kept: Labels | None = None
     n_components: int | None = None
     dropped_ss: float = 0.0
@@ -271,9 +273,9 @@ class Study:
             if k > 1:
                 start = self.observed.labels[self.observed.index(k)]
             clusterer, rng = self.on_all_rows, self.clustering_rng()
-            if self.weights is not None:
-                params = clusterer.fit_params | {"sample_weight": self.weights}
-                clusterer = clusterer.with_fit_params(params, len(self.weights))
+            if self.weights:
+                params = clusterer.fit_params | self.weights
+                clusterer = clusterer.with_fit_params(params, self.full.shape[0])
             with all_threads():
                 fit = clusterer.fit_final(self.full, k, rng, self.rows, start)
             self._final[k] = FittedClusterer(

@@ -197,7 +197,7 @@ def test_precomputed_distances_work_or_name_a_selector(selector, three_groups):
 @pytest.mark.parametrize(
     ("estimator", "message"),
     [
-        (DBSCAN(), "StabilitySearch"),
+        (DBSCAN(), "merge_clusters.*SignificantClustering.*StabilitySearch"),
         (make_pipeline(StandardScaler(), HDBSCAN()), "StabilitySearch"),
         (LogisticRegression(), "estimator must be a clusterer"),
         (KMeans, r"pass KMeans\(\)"),

@@ -187,6 +187,17 @@ def test_clusters_that_show_only_in_the_weights():
     assert "drawn by sample_weight" in " ".join(selector.summary().split())
 
 
+def test_a_step_may_have_weights_too():
+    weights = 1.0 + Y
+    pipeline = make_pipeline(StandardScaler(), KMeans())
+    params = {
+        "standardscaler__sample_weight": weights,
+        "kmeans__sample_weight": weights,
+    }
+    scaler = bootstrap(pipeline).fit(X, **params).best_estimator_[0]
+    assert_allclose(scaler.mean_, np.average(X, axis=0, weights=weights))
+
+
 def test_weights_follow_the_rows_of_a_search():
     # With no weights, no row has 40 others near it, and all is noise.
     found = search(DBSCAN(min_samples=40), {"eps": [3]})

@@ -100,6 +100,15 @@ def test_paths_fall_as_resamples_grow(wine):
     assert (np.diff(selector.instability_path_[:, 1]) < 0).all()
 
 
+def test_two_clusters_of_three_agree_fully_or_hardly():
+    # The U shape of the paper's Figure 3: it is a toss-up which two groups merge.
+    selector = fit(n_resamples=60)
+    assert_allclose(selector.resample_distances_.mean(axis=0), selector.instability_)
+    at_two = selector.resample_distances_[:, 0]
+    assert min(np.mean(at_two < 0.3), np.mean(at_two > 0.7)) > 0.1
+    assert np.mean((at_two > 0.3) & (at_two < 0.7)) < 0.1
+
+
 def test_monte_carlo_error_is_the_spread_over_seeds(wine):
     fits = [fit(wine, k_values=4, rule="min", random_state=seed) for seed in range(40)]
     spread = np.std([selector.instability_ for selector in fits], axis=0, ddof=1)

@@ -37,6 +37,7 @@ def test_finds_an_eps_for_two_moons():
     assert table["n_clusters"][[0, 7]].tolist() == [0, 1]
     assert table["instability"][[0, 7]].isna().all()
     assert "2 clusters" in found.summary()
+    assert "merge_clusters" in found.summary()
 
 
 def test_finds_a_gamma_for_two_moons():

@@ -21,6 +21,14 @@ from skclustsig.metrics._partition_distance import pair_disagreement
 # Above this, two clusterings have an adjusted Rand index under 0.8.
 UNSTABLE = 0.2
 
+# Stability is no test, so summary() names one. Pickles from before merge_clusters keep
+# the advice that they were made with.
+TEST_ADVICE = (
+    "skclustsig.merge_clusters(X, labels_) tests whether these clusters are separate, "
+    "whatever their shape, and BootstrapKSelector tests for compact ones."
+)
+FORMER_TEST_ADVICE = "BootstrapKSelector tests whether there are clusters at all."
+
 # A resample that is too small for the largest k, or all one value, is drawn again.
 _MAX_REDRAWS = 20
 

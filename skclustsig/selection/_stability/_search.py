@@ -31,7 +31,12 @@ from skclustsig._typing import (
     RandomStateLike,
 )
 from skclustsig.selection._selector import BaseSelector
-from skclustsig.selection._stability._instability import UNSTABLE, mean_and_error
+from skclustsig.selection._stability._instability import (
+    FORMER_TEST_ADVICE,
+    TEST_ADVICE,
+    UNSTABLE,
+    mean_and_error,
+)
 from skclustsig.selection._stability._search_draws import (
     compare_candidates,
     warn_of_failure,
@@ -121,6 +126,7 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
     See Also
     --------
     StabilityKSelector : Faster, and with more evidence, where only k varies.
+    skclustsig.merge_clusters : Tests whether the winner's clusters are separate.
 
     Examples
     --------
@@ -135,6 +141,7 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
     """
 
     _takes_sparse = True
+    _test_advice = FORMER_TEST_ADVICE
 
     def __init__(
         self,
@@ -197,7 +204,7 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
         return _GridStudy(*shared, kept=kept, grid=grid, candidates=candidates)
 
     def _fit_study(self, study: _GridStudy, resampler: Resampler) -> None:  # type: ignore[override]
-        self.n_samples_used_ = len(study.rows)
+        self.n_samples_used_, self._test_advice = len(study.rows), TEST_ADVICE
         self._rows_are_equal = count_distinct_rows(study.X, 2) == 1
         self.results_ = self._describe(study)
         self._score_candidates(study, resampler)
@@ -323,10 +330,7 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
         return format_summary(verdict, evidence, self._caveats() + self._data_caveats)
 
     def _caveats(self) -> list[str]:
-        caveats = [
-            "A stable clustering need not be a real one. BootstrapKSelector tests "
-            "whether there are clusters at all."
-        ]
+        caveats = [f"A stable clustering need not be a real one. {self._test_advice}"]
         if self.best_score_ < 1 - UNSTABLE:
             caveats.append(
                 "Even the winner is unstable: the clusterings of two resamples have a "

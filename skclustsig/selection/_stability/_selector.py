@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
+from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._data import needs_all_pairs
 from skclustsig._adapter._holdout import check_resamplable
@@ -24,6 +25,8 @@ from skclustsig._input._validation import (
 from skclustsig._typing import ClustererLike, Floats, KValuesLike, MaxSamples
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._stability._instability import (
+    FORMER_TEST_ADVICE,
+    TEST_ADVICE,
     UNSTABLE,
     InstabilityDraws,
     largest_stable,
@@ -49,7 +52,8 @@ class StabilityKSelector(BaseKSelector):
     Two resamples of the data are clustered, and every row is assigned under both. The
     instability of k is the mean disagreement between the two, over pairs of rows. It
     needs no model of a cluster's shape, so it suits spectral and hierarchical
-    clustering, sparse data and precomputed distances. It cannot choose k = 1.
+    clustering, and takes any X that the clusterer takes: sparse data, distances,
+    graphs, documents or series. It cannot choose k = 1.
 
     Read more in the :ref:`User Guide <stability>`.
 
@@ -111,6 +115,8 @@ class StabilityKSelector(BaseKSelector):
     instability_se_ : ndarray of shape (n_k,)
         Its standard error. With ``n_outer=0`` this is the Monte Carlo error alone;
         otherwise it also holds the variation from one data set to the next.
+    resample_distances_ : ndarray of shape (n_resamples, n_k)
+        The disagreement of each pair of resamples, whose mean is ``instability_``.
     instability_path_ : ndarray of shape (n_sizes, n_k)
         The instability at each of ``resample_sizes``.
     sample_stability_ : ndarray of shape (n_samples,)
@@ -133,7 +139,8 @@ class StabilityKSelector(BaseKSelector):
     See Also
     --------
     StabilitySearch : The same criterion over any grid of parameters.
-    BootstrapKSelector : Tests whether there are clusters at all.
+    BootstrapKSelector : Tests whether there are compact clusters at all.
+    skclustsig.merge_clusters : Tests whether clusters of any shape are separate.
     skclustsig.plot.InstabilityDisplay : Plots the curve and the paths.
 
     References
@@ -156,6 +163,8 @@ class StabilityKSelector(BaseKSelector):
     _takes_sparse = True
     _takes_pairwise = True
     _by_row = ("sample_stability_",)
+    _test_advice = FORMER_TEST_ADVICE
+    _distances: Floats | None = None  # Earlier releases did not keep them.
 
     def __init__(
         self,
@@ -229,6 +238,7 @@ class StabilityKSelector(BaseKSelector):
         return n_rows // 2  # About 63% of a bootstrap sample's rows are distinct.
 
     def _select(self, study: Study, resampler: Resampler) -> int:
+        self._test_advice = TEST_ADVICE
         if study.k_values[-1] == 1:
             return self._select_one_cluster(study)
         check_resamplable(study.clusterer.estimator, study.full)
@@ -318,7 +328,7 @@ class StabilityKSelector(BaseKSelector):
     def _tabulate(self, pairs: Floats, outer_error: Floats | None) -> None:
         means, errors = mean_and_error(pairs)
         kind = int(self.normalize)
-        self.instability_ = means[kind]
+        self.instability_, self._distances = means[kind], pairs[:, kind].copy()
         self.instability_se_ = errors[kind] if outer_error is None else outer_error
         margin = ndtri(1 - self.alpha / 2) * self.instability_se_
         ballots = np.where(np.isnan(self.instability_), np.nan, pairs[:, kind])
@@ -349,6 +359,14 @@ class StabilityKSelector(BaseKSelector):
 
     def _at_chosen(self, column: str) -> Any:
         return self.results_[column][self.k_values_ == self.n_clusters_][0]
+
+    @property
+    def resample_distances_(self) -> Floats:
+        """The disagreement of each pair of resamples, at each k."""
+        check_is_fitted(self)
+        if self._distances is None or self.n_clusters_ == 1:
+            return np.empty((0, len(self.k_values_)))
+        return self._distances
 
     @property
     def support_(self) -> Floats:
@@ -391,7 +409,7 @@ class StabilityKSelector(BaseKSelector):
     def _method_caveats(self) -> list[str]:
         caveats = [
             "Stability cannot choose k = 1, and one elongated lump splits in a stable "
-            "way. BootstrapKSelector tests whether there are clusters at all."
+            f"way. {self._test_advice}"
         ]
         if (value := self._at_chosen("normalized_instability")) > UNSTABLE:
             caveats.append(
