@@ -2,6 +2,7 @@
 
 from skclustsig import _check_build  # noqa: F401  # isort: skip
 from skclustsig._moved import register_old_names
+from skclustsig.report import describe_clusters, find_clusters
 from skclustsig.selection import (
     BootstrapKSelector,
     CalibratedValiditySelector,
@@ -28,5 +29,7 @@ __all__ = [
     "UClust",
     "UClust3",
     "UHClust",
+    "describe_clusters",
+    "find_clusters",
     "merge_clusters",
 ]

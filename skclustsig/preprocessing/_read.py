@@ -38,7 +38,8 @@ def check_table(X: Table) -> Table:
             raise ValueError(
                 "X must be a pandas or polars DataFrame or a two-dimensional array; "
                 f"got a {type(given).__name__} of shape {X.shape}. Reshape your data "
-                "(to_frame() for a Series), or read it into a DataFrame first."
+                "(to_frame() for a Series, collect() for a LazyFrame), or read it into "
+                "a DataFrame first."
             )
     if 0 in X.shape:
         raise ValueError(
@@ -102,6 +103,8 @@ def _from_pandas(name: Hashable, series: _Series) -> Column:
     if dtype.name == "category":
         codes, levels = series.array.codes, dtype.categories.tolist()
         return Column(name, np.where(codes < 0, np.nan, codes), levels, dtype.ordered)
+    if dtype.name.startswith("period"):
+        return _from_pandas(name, series.dt.to_timestamp())
     if dtype.kind in "iuf":
         return _from_array(name, series.to_numpy(dtype=np.float64, na_value=np.nan))
     if dtype.kind in "mM":

@@ -48,6 +48,7 @@ def test_scikit_learns_checks(estimator, check):
         ("c", [f"called about order {i % 90}" for i in range(N)], "ignore", "free"),
         ("c", DAYS, "ignore", "a date"),
         ("c", DAYS.tz_localize("Asia/Tokyo"), "ignore", "a date"),
+        ("c", DAYS.to_period("M"), "ignore", "a date"),
         ("c", DAYS.date, "ignore", "a date"),
         ("c", DAYS.strftime("%d.%m.%Y"), "ignore", "a date"),
         ("c", DAYS.strftime("%b %d, %Y"), "ignore", "a date"),

@@ -1,0 +1,7 @@
+"""From a table, or labels for its rows, to a report on the clusters."""
+
+from skclustsig.report._describe import describe_clusters
+from skclustsig.report._find import find_clusters
+from skclustsig.report._report import ClusterReport
+
+__all__ = ["ClusterReport", "describe_clusters", "find_clusters"]

@@ -1,0 +1,363 @@
+"""Describe clusters that were found by any method."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import clone
+
+from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._limits import FEW_POINTS, MAX_K
+from skclustsig._input._validation import check_alpha, check_execution, min_resamples
+from skclustsig._typing import Indices
+from skclustsig.metrics._columns import Column
+from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
+from skclustsig.preprocessing._read import (
+    DATE,
+    Table,
+    as_categories,
+    check_table,
+    is_missing,
+    read_cell,
+)
+from skclustsig.preprocessing._roles import ColumnChoices, list_names, one_line
+from skclustsig.preprocessing._table import Prepared
+from skclustsig.report._content import Cluster, Example, Picture
+from skclustsig.report._geometry import (
+    Sample,
+    nearest_clusters,
+    reproducibility,
+    typical_rows,
+)
+from skclustsig.report._report import ClusterReport
+from skclustsig.report._traits import find_repeats, find_traits, repeat_text
+from skclustsig.separation import merge_clusters
+
+# Numbers that only describe and have so few values, as months do, read best as words.
+_FEW_VALUES = 12
+_MAX_EXAMPLE_COLUMNS = 12
+
+
+def describe_clusters(
+    X: Table,
+    labels: ArrayLike,
+    *,
+    columns: ColumnChoices = None,
+    preprocessor: TablePreprocessor | None = None,
+    alpha: float = 0.05,
+    random_state: RandomStateLike = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> ClusterReport:
+    """Say what each cluster is, and whether it can be relied on.
+
+    For each cluster the report gives its size, how well it is found again in resamples,
+    its nearest neighbour and whether a valley parts the two, the columns that set it
+    apart, and a few typical rows. It points out a cluster that only repeats a category,
+    such as a batch or a site. Read more in the :ref:`manual <tables>`.
+
+    Parameters
+    ----------
+    X : DataFrame or array-like of shape (n_samples, n_features)
+        The table in its own units, with any text, dates and gaps. It is not changed.
+    labels : array-like of shape (n_samples,)
+        The cluster of each row, as numbers or names. -1 and missing labels mark rows
+        that are in no cluster.
+    columns : list or dict, default=None
+        The columns that the clusters were formed from, or a dict of decisions, as in
+        :class:`~skclustsig.preprocessing.TablePreprocessor`. Distances and valleys are
+        measured in those columns. None chooses them as :func:`find_clusters` does.
+    preprocessor : TablePreprocessor, default=None
+        For other settings; it is cloned. With ``TablePreprocessor(scale=False)``,
+        distances are measured in the numbers as they are.
+    alpha : float, default=0.05
+        The significance level of the test for valleys.
+    random_state : int, RandomState, Generator or None, default=None
+        One seed gives one result.
+    n_jobs : int, default=None
+        The number of workers for the test for valleys, as in joblib.
+    verbose : int, default=0
+        Above 0, show progress.
+
+    Returns
+    -------
+    report : ClusterReport
+        Print its ``summary()``, or show it in a notebook.
+
+    See Also
+    --------
+    find_clusters : Finds the clusters too.
+    merge_clusters : Merges the clusters that no valley parts.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from skclustsig import describe_clusters
+    >>> iris = load_iris(as_frame=True)
+    >>> species = iris.target_names[iris.target]
+    >>> report = describe_clusters(iris.data, species, random_state=0)
+    >>> report.clusters["nearest"]
+    ['versicolor', 'virginica', 'versicolor']
+    >>> report.clusters["traits"][0][0]
+    'petal length (cm) lower: 1.5 against 4.9'
+    """
+    check_alpha(alpha)
+    check_execution(n_jobs, verbose)
+    rng = as_generator(random_state)
+    X = check_table(X)
+    labels, names, codes = _read_labels(labels, X.shape[0])
+    preprocessor = make_preprocessor(preprocessor, columns)
+    prepared = preprocessor._prepare(X)
+
+    merged, notes = None, []
+    if uses_categories(preprocessor.decisions_):
+        notes.append(
+            "Valleys were not tested: categories are among the columns used, and any "
+            "category leaves gaps. To test, name numeric columns with columns=[...]."
+        )
+    elif len(names) > 1:
+        mapping = merge_clusters(
+            prepared.matrix[codes >= 0],
+            codes[codes >= 0],
+            alpha=alpha,
+            n_resamples=enough_resamples(alpha),
+            random_state=draw_seed(rng),
+            n_jobs=n_jobs,
+            verbose=verbose,
+        ).mapping
+        merged = np.array([mapping[code] for code in range(len(names))])
+        if (n_parted := len(set(merged))) < len(names):
+            left = "one lump" if n_parted == 1 else f"{n_parted} separate groups"
+            notes.append(
+                f"Valleys show only {left} among these {len(names)} clusters. Clusters "
+                "that no valley parts can still be a useful way to divide the rows; "
+                "merge_clusters joins them."
+            )
+    report = build_report(X, prepared, preprocessor, labels, names, codes, merged, rng)
+    report.notes[:0] = notes
+    return report
+
+
+def make_preprocessor(
+    preprocessor: TablePreprocessor | None, columns: ColumnChoices
+) -> TablePreprocessor:
+    """Return an unfitted preprocessor that gives an array without gaps."""
+    if preprocessor is None:
+        preprocessor = TablePreprocessor()
+    if not isinstance(preprocessor, TablePreprocessor):
+        raise TypeError(
+            f"preprocessor must be a TablePreprocessor or None; got {preprocessor!r}. "
+            "To prepare the table in another way, pass the result as X."
+        )
+    preprocessor = clone(preprocessor).set_params(impute=True, encoding="onehot")
+    if columns is not None:
+        preprocessor.set_params(columns=columns)
+    return preprocessor.set_output(transform="default")
+
+
+def enough_resamples(alpha: float) -> int:
+    """Return the usual number of draws, or as many as a small ``alpha`` needs."""
+    return max(199, min_resamples(alpha))
+
+
+def uses_categories(decisions: Mapping[Hashable, ColumnDecision]) -> bool:
+    """Tell whether any category is among the columns that form the clusters."""
+    return any(d.role == "use" and d.kind != "numeric" for d in decisions.values())
+
+
+def _read_labels(
+    labels: ArrayLike, n_rows: int
+) -> tuple[NDArray[np.generic], list[Hashable], Indices]:
+    """Return a copy of the labels, the clusters' names, and each row's place or -1."""
+    array = np.array(labels)
+    if array.shape != (n_rows,):
+        raise ValueError(
+            f"labels must hold one value for each of X's {n_rows:,} rows; got shape "
+            f"{array.shape}."
+        )
+    if array.dtype.kind == "U" and isinstance(labels, list | tuple):
+        array = np.array(labels, dtype=object)  # Or -1 and NaN would turn into text.
+    items = array.tolist()
+    names = [
+        n for n in dict.fromkeys(items) if not is_missing(n) and n not in (-1, "-1")
+    ]
+    if not 0 < len(names) <= MAX_K:
+        raise ValueError(
+            f"labels name {len(names):,} clusters; from 1 to {MAX_K:,} can be "
+            "described. Pass each row's cluster, with -1 only for rows that have none."
+        )
+    # One missing label makes floats of whole numbers.
+    names = [int(n) if isinstance(n, float) and n.is_integer() else n for n in names]
+    if all(isinstance(name, int | float) for name in names):
+        names.sort()
+    else:  # Graph clusterers number their clusters in text: "2" comes before "10".
+        names.sort(key=lambda n: str(n).zfill(20) if str(n).isdigit() else str(n))
+    places = {name: i for i, name in enumerate(names)}
+    return array, names, np.array([places.get(item, -1) for item in items], np.intp)
+
+
+def build_report(
+    X: Table,
+    prepared: Prepared,
+    preprocessor: TablePreprocessor,
+    labels: NDArray[np.generic],
+    names: list[Hashable],
+    codes: Indices,
+    merged: Indices | None,
+    rng: np.random.Generator,
+) -> ClusterReport:
+    """Return the report on clusters; ``merged`` is the separate group each is in."""
+    decisions = preprocessor.decisions_
+    members = [np.flatnonzero(codes == code) for code in range(len(names))]
+    used = [name for name in prepared.columns if decisions[name].role == "use"]
+    n_gaps = sum(np.isnan(prepared.columns[name].values) for name in used)
+    columns = {
+        name: _as_shown(column, decisions[name].role)
+        for name, column in prepared.columns.items()
+    }
+    sample = Sample.of(prepared.matrix, members, rng)
+    typical = typical_rows(sample, np.greater(n_gaps, 0))
+    clusters = [
+        Cluster(name, len(rows), rows_shown)
+        for name, rows, rows_shown in zip(names, members, typical, strict=True)
+    ]
+    repeats = find_repeats(columns, members)
+    if len(clusters) > 1:
+        scores, nearest = reproducibility(sample, rng), nearest_clusters(sample)
+        traits = find_traits(columns, prepared.units, members)
+        for i, cluster in enumerate(clusters):
+            cluster.reproducibility, cluster.traits = float(scores[i]), traits[i]
+            cluster.nearest = names[nearest[i]]
+            cluster.repeats = [repeat_text(*pair) for pair in repeats[i].items()]
+            if merged is not None:
+                cluster.valley = bool(merged[i] != merged[nearest[i]])
+    for cluster in clusters:
+        cluster.examples = _examples(X, cluster, [*used, *columns])
+
+    notes = _repeat_notes(clusters, repeats, used) + _size_notes(clusters, codes)
+    notes += _cross_table_notes(columns, used, codes)
+    if n_blank := np.count_nonzero(np.equal(n_gaps, len(used)) & (codes >= 0)):
+        notes.append(
+            f"{n_blank:,} row{' has' if n_blank == 1 else 's have'} no value in any "
+            "column used, so nothing supports the cluster given there."
+        )
+    if prepared.unclear:
+        notes.append(
+            f"{list_names(prepared.unclear)} seem{'s' * (len(prepared.unclear) == 1)} "
+            'to hold numbers, but could not be read safely; see "Set aside".'
+        )
+    picture = _picture(prepared, used, sample, uses_categories(decisions))
+    return ClusterReport(labels, clusters, decisions, notes, picture)
+
+
+def _as_shown(column: Column, role: str) -> Column:
+    if column.levels is None and role == "describe":
+        if column.time_dtype == DATE or np.unique(column.observed).size <= _FEW_VALUES:
+            return as_categories(column)
+    elif column.levels is not None:
+        return as_categories(column)
+    return column
+
+
+def _examples(X: Table, cluster: Cluster, names: list[Hashable]) -> list[Example]:
+    """Return the cluster's typical rows as text, the columns of its traits first."""
+    places = {name: j for j, name in enumerate(column_names(X))}
+    shown = list(dict.fromkeys([trait.column for trait in cluster.traits] + names))
+    shown = sorted(shown[:_MAX_EXAMPLE_COLUMNS], key=places.__getitem__)
+    return [
+        Example(
+            one_line(X.index[i] if frame_library(X) == "pandas" else i),
+            {name: _cell_text(read_cell(X, i, places[name])) for name in shown},
+        )
+        for i in cluster.typical_rows
+    ]
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float | np.floating):
+        return f"{cell:.0f}" if 1e5 <= abs(float(cell)) < 1e15 else f"{cell:.6g}"
+    return "" if cell is None else one_line(cell)
+
+
+def _repeat_notes(
+    clusters: list[Cluster],
+    repeats: list[dict[Hashable, list[str]]],
+    used: list[Hashable],
+) -> list[str]:
+    by_column = defaultdict(list)
+    for cluster, found in zip(clusters, repeats, strict=True):
+        for name, levels in found.items():
+            by_column[name].append((cluster, levels))
+    # Columns that mark the same clusters share a note.
+    by_clusters = defaultdict(list)
+    for name, pairs in by_column.items():
+        by_clusters[tuple(cluster.title for cluster, _ in pairs)].append(name)
+    notes = []
+    for titles, names in by_clusters.items():
+        if len(names) > 1 and set(names) <= set(used):
+            continue  # That the columns used agree with each other is the finding.
+        if len(titles) == 1 and len(names) == 1:
+            where = repeat_text(names[0], by_column[names[0]][0][1])
+            note = f"Cluster {titles[0]} merely repeats a category: {where}."
+        else:
+            who = "The clusters" if len(titles) == len(clusters) else "Cluster"
+            if len(titles) < len(clusters):
+                who += f"{'s' * (len(titles) > 1)} {list_names(titles)}"
+            note = (
+                f"{who} merely repeat{'s' * (len(titles) == 1)} the categories of "
+                f"{list_names(names, 4)}."
+            )
+        if set(names).isdisjoint(used):
+            note += " If that is a batch or a site, this may show only how the data was"
+            note += " collected."
+        notes.append(note)
+    return notes
+
+
+def _cross_table_notes(
+    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
+) -> list[str]:
+    """Point out clusters that are the cells of a cross table of a few categories."""
+    names = [name for name in used if columns[name].levels is not None]
+    if len(names) < 2 or codes.max() < 1:
+        return []
+    table = np.transpose([np.nan_to_num(columns[n].values, nan=-1) for n in names])
+    counts = np.sort(np.unique(table, axis=0, return_counts=True)[1])
+    if counts[-1 - codes.max() :].sum() < 0.8 * len(codes):
+        return []
+    return [
+        "The clusters are little more than the commonest combinations of "
+        f"{list_names(names)}. A cross table of those says the same."
+    ]
+
+
+def _size_notes(clusters: list[Cluster], codes: Indices) -> list[str]:
+    notes = []
+    if n_noise := np.count_nonzero(codes < 0):
+        rows = "1 row is" if n_noise == 1 else f"{n_noise:,} rows are"
+        notes.append(f"{rows} in no cluster, and left out of the comparisons.")
+    few = min(FEW_POINTS, len(codes) / 10)
+    if small := [cluster.title for cluster in clusters if cluster.size <= few]:
+        notes.append(f"Clusters of so few rows may be outliers: {list_names(small)}.")
+    return notes
+
+
+def _picture(
+    prepared: Prepared, used: list[Hashable], sample: Sample, has_categories: bool
+) -> Picture:
+    codes = np.repeat(np.arange(len(sample.groups)), list(map(len, sample.groups)))
+    drawn = "" if len(codes) == len(prepared.matrix) else f" {len(codes):,} are drawn."
+    if len(used) <= 2 and not has_categories:
+        axes = one_line(used[0]), one_line(used[1]) if len(used) == 2 else "Rows"
+        where = "across and up" if len(used) == 2 else "across"
+        shown = " and ".join(axes[: len(used)])
+        caption = f"The rows by {shown} ({where}), as prepared.{drawn}"
+        return Picture(prepared.matrix[sample.rows], codes, axes, caption)
+    caption = (
+        "The rows, seen along the two directions in which they vary most (principal "
+        "components). Clusters that overlap here can be apart in other directions."
+    )
+    axes = "First principal component", "Second principal component"
+    return Picture(sample.points[:, :2], codes, axes, caption + drawn)
