@@ -122,17 +122,20 @@ class QuantitationMapDisplay:
         values = model.pvalue_map_ if shows_p else model.qvalue_map_
         row_pvalues = model.results_["pvalue"]
         columns = rows = model.k_values_.tolist()
-        k = model.n_clusters_
+        k = 0 if model.is_uniform_ else model.n_clusters_
         if np.isnan(model.uniform_pvalues_).all():
             values, columns = values[:, 1:], columns[1:]
         else:
-            values, rows = np.vstack([model.uniform_pvalues_, values]), [0, *rows]
+            uniform = model.uniform_pvalues_ if shows_p else model.uniform_qvalues_
+            values, rows = np.vstack([uniform, values]), [0, *rows]
             row_pvalues = np.append(np.nan, row_pvalues)
         # Rows past the answer that were never tested would only be blank.
         tested = np.flatnonzero(~np.isnan(values).all(axis=1))
         n_rows = max([rows.index(k), *tested]) + 1
 
-        if k == rows[-1] > 1:
+        if k == 0:
+            title = "Uniform: not even one cluster"
+        elif k == rows[-1] > 1:
             title = f"{k} clusters or more: the largest k tried"
         else:
             reason = "the first row that no larger k beats"

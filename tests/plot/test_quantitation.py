@@ -28,6 +28,14 @@ def test_uniform_row_comes_first_and_untested_rows_are_left_out(ruspini):
     assert display.row_labels == ["uniform", 1, 2, 3, 4]
 
 
+def test_the_uniform_verdict_is_framed():
+    X = np.mgrid[:10, :10].reshape(2, -1).T  # A grid is more even than any draw.
+    selector = fit(X, test_uniform=True, rule="sequential", null="flat", n_resamples=39)
+    display = QuantitationMapDisplay.from_estimator(selector)
+    assert display.chosen == 0 and display.title.startswith("Uniform")
+    assert_array_equal(display.values[0], selector.uniform_qvalues_)
+
+
 def test_the_papers_rules_show_qvalues(ruspini):
     selector = fit(ruspini, rule="sequential")
     display = QuantitationMapDisplay.from_estimator(selector)
