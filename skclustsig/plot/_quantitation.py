@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skclustsig._input._validation import check_choice
 from skclustsig._typing import Estimator
-from skclustsig.plot._style import BLUE, VERMILION, Axes, fitted, get_axes
+from skclustsig.plot._style import BLUE, GREY, VERMILION, Axes, fitted, get_axes
 from skclustsig.selection import BootstrapKSelector
 
 _NOT_SIGNIFICANT = "#E8E8E8"
@@ -209,6 +209,7 @@ class QuantitationMapDisplay:
         handles = [
             Patch(color=BLUE, label=f"yes ({name} ≤ {alpha:g})"),
             Patch(color=_NOT_SIGNIFICANT, label=f"no ({name} > {alpha:g})"),
+            Patch(facecolor="white", edgecolor=GREY, label="not tested"),
         ]
         if self.chosen is not None:
             frame = Rectangle(
@@ -227,7 +228,7 @@ class QuantitationMapDisplay:
             handles=handles,
             loc="upper center",
             bbox_to_anchor=(0.5, -0.16),
-            ncols=3,
+            ncols=4,
             frameon=False,
         )
         return self
