@@ -13,3 +13,7 @@ for selector in skclustsig.BootstrapKSelector(), skclustsig.ConsensusKSelector()
     selector.set_params(random_state=0).fit(load_iris().data)
     print(selector.summary())
     assert selector.n_clusters_ > 1 and selector.pvalue_ <= 0.05
+
+report = skclustsig.find_clusters(load_iris().data, random_state=0)
+print(report.summary())
+assert report.n_clusters > 1 and "<table" in report.to_html()

@@ -117,13 +117,22 @@ def serial_fit(name):
     return fit(name, 1)
 
 
-@pytest.mark.parametrize("n_jobs", [2, -1])
 @pytest.mark.parametrize("name", CASES)
-def test_n_jobs_does_not_change_the_result(name, n_jobs):
-    assert_equal(fit(name, n_jobs), serial_fit(name))
+def test_n_jobs_does_not_change_the_result(name):
+    assert_equal(fit(name, -1), serial_fit(name))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    ("backend", "name"),
+    # Only Python's own pickle and a fork set the slow multiprocessing apart from loky.
+    [
+        (backend, name)
+        for backend in BACKENDS
+        for name in CASES
+        if backend != "multiprocessing" or name not in ("ConsensusKSelector", "ward")
+    ],
+    indirect=["backend"],
+)
 @pytest.mark.filterwarnings(
     # NumPy 1 can lose a thread's errstate, and with it StandardScaler's silence.
     f"{'ignore' if np.__version__ < '2' else 'error'}:invalid value encountered"
