@@ -143,10 +143,13 @@ def assign_roles(
     # them together, as in a questionnaire, are the measurements.
     uses = {"measurement": True, "coarse": n_numeric < max(n_coarse, 2)}
     n_numeric += n_coarse * uses["coarse"]
+    uses["lopsided"] = n_numeric < 2
+    n_numeric += sorts.count("lopsided") * uses["lopsided"]
     uses["category"] = (
         sorts.count("category") >= 2 * n_numeric and n_numeric < _ENOUGH_NUMERIC
     )
-    uses["coarse"] |= uses["category"] and "category" in sorts
+    if uses["category"] and "category" in sorts:
+        uses["coarse"] = uses["lopsided"] = True
     uses["scattered"] = set(sorts) == {"scattered"}
     for j in in_play:
         if j not in roles:

@@ -1,6 +1,5 @@
 """Describe clusters that were found by any method."""
 
-from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -9,7 +8,7 @@ from sklearn.base import clone
 
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
 from skclustsig._input._frames import column_names, frame_library
-from skclustsig._input._limits import FEW_POINTS, MAX_K
+from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import check_alpha, check_execution, min_resamples
 from skclustsig._typing import Indices
 from skclustsig.metrics._columns import Column
@@ -22,7 +21,7 @@ from skclustsig.preprocessing._read import (
     is_missing,
     read_cell,
 )
-from skclustsig.preprocessing._roles import ColumnChoices, list_names, one_line
+from skclustsig.preprocessing._roles import ColumnChoices, one_line
 from skclustsig.preprocessing._table import Prepared
 from skclustsig.report._content import Cluster, Example, Picture
 from skclustsig.report._geometry import (
@@ -30,6 +29,13 @@ from skclustsig.report._geometry import (
     nearest_clusters,
     reproducibility,
     typical_rows,
+)
+from skclustsig.report._notes import (
+    cross_table_notes,
+    gap_notes,
+    repeat_notes,
+    size_notes,
+    unclear_notes,
 )
 from skclustsig.report._report import ClusterReport
 from skclustsig.report._traits import find_repeats, find_traits, repeat_text
@@ -225,7 +231,8 @@ def build_report(
     ]
     repeats = find_repeats(columns, members)
     if len(clusters) > 1:
-        scores, nearest = reproducibility(sample, rng), nearest_clusters(sample)
+        scores = reproducibility(sample, rng, seek_valleys=merged is not None)
+        nearest = nearest_clusters(sample)
         traits = find_traits(columns, prepared.units, members)
         for i, cluster in enumerate(clusters):
             cluster.reproducibility, cluster.traits = float(scores[i]), traits[i]
@@ -236,18 +243,9 @@ def build_report(
     for cluster in clusters:
         cluster.examples = _examples(X, cluster, [*used, *columns])
 
-    notes = _repeat_notes(clusters, repeats, used) + _size_notes(clusters, codes)
-    notes += _cross_table_notes(columns, used, codes)
-    if n_blank := np.count_nonzero(np.equal(n_gaps, len(used)) & (codes >= 0)):
-        notes.append(
-            f"{n_blank:,} row{' has' if n_blank == 1 else 's have'} no value in any "
-            "column used, so nothing supports the cluster given there."
-        )
-    if prepared.unclear:
-        notes.append(
-            f"{list_names(prepared.unclear)} seem{'s' * (len(prepared.unclear) == 1)} "
-            'to hold numbers, but could not be read safely; see "Set aside".'
-        )
+    notes = repeat_notes(clusters, repeats, used) + size_notes(clusters, codes)
+    notes += cross_table_notes(columns, used, codes)
+    notes += gap_notes(columns, used, codes) + unclear_notes(prepared.unclear)
     picture = _picture(prepared, used, sample, uses_categories(decisions))
     return ClusterReport(labels, clusters, decisions, notes, picture)
 
@@ -279,69 +277,6 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return f"{cell:.0f}" if 1e5 <= abs(float(cell)) < 1e15 else f"{cell:.6g}"
     return "" if cell is None else one_line(cell)
-
-
-def _repeat_notes(
-    clusters: list[Cluster],
-    repeats: list[dict[Hashable, list[str]]],
-    used: list[Hashable],
-) -> list[str]:
-    by_column = defaultdict(list)
-    for cluster, found in zip(clusters, repeats, strict=True):
-        for name, levels in found.items():
-            by_column[name].append((cluster, levels))
-    # Columns that mark the same clusters share a note.
-    by_clusters = defaultdict(list)
-    for name, pairs in by_column.items():
-        by_clusters[tuple(cluster.title for cluster, _ in pairs)].append(name)
-    notes = []
-    for titles, names in by_clusters.items():
-        if len(names) > 1 and set(names) <= set(used):
-            continue  # That the columns used agree with each other is the finding.
-        if len(titles) == 1 and len(names) == 1:
-            where = repeat_text(names[0], by_column[names[0]][0][1])
-            note = f"Cluster {titles[0]} merely repeats a category: {where}."
-        else:
-            who = "The clusters" if len(titles) == len(clusters) else "Cluster"
-            if len(titles) < len(clusters):
-                who += f"{'s' * (len(titles) > 1)} {list_names(titles)}"
-            note = (
-                f"{who} merely repeat{'s' * (len(titles) == 1)} the categories of "
-                f"{list_names(names, 4)}."
-            )
-        if set(names).isdisjoint(used):
-            note += " If that is a batch or a site, this may show only how the data was"
-            note += " collected."
-        notes.append(note)
-    return notes
-
-
-def _cross_table_notes(
-    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
-) -> list[str]:
-    """Point out clusters that are the cells of a cross table of a few categories."""
-    names = [name for name in used if columns[name].levels is not None]
-    if len(names) < 2 or codes.max() < 1:
-        return []
-    table = np.transpose([np.nan_to_num(columns[n].values, nan=-1) for n in names])
-    counts = np.sort(np.unique(table, axis=0, return_counts=True)[1])
-    if counts[-1 - codes.max() :].sum() < 0.8 * len(codes):
-        return []
-    return [
-        "The clusters are little more than the commonest combinations of "
-        f"{list_names(names)}. A cross table of those says the same."
-    ]
-
-
-def _size_notes(clusters: list[Cluster], codes: Indices) -> list[str]:
-    notes = []
-    if n_noise := np.count_nonzero(codes < 0):
-        rows = "1 row is" if n_noise == 1 else f"{n_noise:,} rows are"
-        notes.append(f"{rows} in no cluster, and left out of the comparisons.")
-    few = min(FEW_POINTS, len(codes) / 10)
-    if small := [cluster.title for cluster in clusters if cluster.size <= few]:
-        notes.append(f"Clusters of so few rows may be outliers: {list_names(small)}.")
-    return notes
 
 
 def _picture(

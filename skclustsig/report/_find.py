@@ -184,7 +184,7 @@ def _mixed_segments(
     cutter.set_params(n_clusters=selector.best_k_, random_state=draw_seed(rng))
     cut = cutter.fit_predict(preprocessor.transform(X))
     members = [np.flatnonzero(cut == label) for label in np.unique(cut)]
-    scores = reproducibility(Sample.of(matrix, members, rng), rng)
+    scores = reproducibility(Sample.of(matrix, members, rng), rng, seek_valleys=False)
     return cut if (scores >= HIGHLY_REPRODUCIBLE).all() else selector.labels_
 
 

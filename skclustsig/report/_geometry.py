@@ -13,13 +13,17 @@ from sklearn.decomposition import PCA
 
 from skclustsig._engine._random import draw_seed
 from skclustsig._typing import Floats, Indices, Mask
+from skclustsig.report._content import HIGHLY_REPRODUCIBLE
+from skclustsig.separation import SignificantClustering
 
 _SAMPLE_ROWS = 1_500
 _RESAMPLE_ROWS = 400
+_VALLEY_ROWS = 600
 _N_RESAMPLES = 20
+_N_FEW_RESAMPLES = 5
 _MAX_COMPONENTS = 30
-#: A smaller cluster matches some branch of any tree, so its score would mean nothing.
-MIN_ROWS_TO_RESAMPLE = 5
+# A smaller cluster matches some branch of any tree, so its score would mean nothing.
+_MIN_ROWS_TO_RESAMPLE = 5
 
 
 def sample_within(
@@ -37,7 +41,8 @@ class Sample:
 
     rows: Indices
     groups: list[Indices]  # Positions in ``rows``.
-    points: Floats  # On their principal components.
+    values: Floats
+    points: Floats  # The values on their principal components.
     distances: Floats
 
     @classmethod
@@ -56,7 +61,7 @@ class Sample:
             points = pca.set_output(transform="default").fit_transform(points)
         ends = np.cumsum([len(group) for group in chosen])
         groups = np.split(np.arange(len(rows)), ends[:-1])
-        return cls(rows, groups, points, squareform(pdist(points)))
+        return cls(rows, groups, X[rows], points, squareform(pdist(points)))
 
 
 def nearest_clusters(sample: Sample) -> Indices:
@@ -82,34 +87,69 @@ def typical_rows(sample: Sample, has_gaps: Mask, count: int = 3) -> list[list[in
     return typical
 
 
-def reproducibility(sample: Sample, rng: np.random.Generator) -> Floats:
+def reproducibility(
+    sample: Sample, rng: np.random.Generator, *, seek_valleys: bool
+) -> Floats:
     """Return how well each cluster is found again in resamples, from 0 to 1.
 
-    Each resample is clustered afresh, without the labels, in three ways that suit
+    Each resample is clustered afresh, without the labels, in several ways that suit
     different shapes. A cluster's score is its mean Jaccard index with its best match
     (Hennig's cluster-wise stability), under the way that suits it best.
     """
-    n_clusters, n_rows = len(sample.groups), len(sample.rows)
-    share = min(max(_RESAMPLE_ROWS, 20 * n_clusters) / n_rows, 2 / 3)
-    scores = np.zeros((3, n_clusters))
-    for _ in range(_N_RESAMPLES):
-        drawn = [
-            sample_within([g], share, min(15, -(-2 * len(g) // 3)), rng)[0]
-            for g in sample.groups
-        ]
-        at = np.concatenate(drawn)
-        counts = np.repeat(np.eye(n_clusters), [len(g) for g in drawn], axis=0)
+    is_large = np.array(
+        [len(group) >= _MIN_ROWS_TO_RESAMPLE for group in sample.groups]
+    )
+    by_resample = []
+    for done in range(1, _N_RESAMPLES + 1):
+        at, counts = _resample(sample, _RESAMPLE_ROWS, rng)
         distances = sample.distances[np.ix_(at, at)]
         candidates = (
             _kmeans_counts(sample.points[at], distances, counts, draw_seed(rng)),
             _branch_counts(distances, "ward", counts),
             _branch_counts(_reachability(distances), "single", counts),
         )
-        for score, shared in zip(scores, candidates, strict=True):
-            union = shared.sum(axis=1, keepdims=True) + counts.sum(axis=0) - shared
-            score += (shared / union).max(axis=0) / _N_RESAMPLES
-    is_large = [len(group) >= MIN_ROWS_TO_RESAMPLE for group in sample.groups]
-    return np.where(is_large, np.minimum(scores.max(axis=0), 1), np.nan)
+        by_resample.append([_best_match(shared, counts) for shared in candidates])
+        scores = np.mean(by_resample, axis=0).max(axis=0)
+        if done == _N_FEW_RESAMPLES and scores.min() >= 0.99:
+            break
+    # The slowest way is tried only where it can change the verdict.
+    if seek_valleys and (scores[is_large] < HIGHLY_REPRODUCIBLE).any():
+        count = np.clip(2_000 // len(sample.rows), _N_FEW_RESAMPLES, _N_RESAMPLES)
+        found = [_match_by_valleys(sample, rng) for _ in range(count)]
+        scores = np.maximum(scores, np.mean(found, axis=0))
+    return np.where(is_large, scores, np.nan)
+
+
+def _resample(
+    sample: Sample, size: int, rng: np.random.Generator
+) -> tuple[Indices, Floats]:
+    """Return positions in the sample, and their clusters as columns of 0 and 1."""
+    n_clusters = len(sample.groups)
+    share = min(max(size, 20 * n_clusters) / len(sample.rows), 2 / 3)
+    drawn = [
+        sample_within([group], share, min(15, -(-2 * len(group) // 3)), rng)[0]
+        for group in sample.groups
+    ]
+    counts = np.repeat(np.eye(n_clusters), [len(group) for group in drawn], axis=0)
+    return np.concatenate(drawn), counts
+
+
+def _best_match(shared: Floats, counts: Floats) -> Floats:
+    """Return each cluster's best Jaccard index, from the rows it shares with groups."""
+    union = shared.sum(axis=1, keepdims=True) + counts.sum(axis=0) - shared
+    return (shared / union).max(axis=0)
+
+
+def _match_by_valleys(sample: Sample, rng: np.random.Generator) -> Floats:
+    at, counts = _resample(sample, _VALLEY_ROWS, rng)
+    # A lenient level, since fewer rows show a valley less clearly than all do.
+    search = SignificantClustering(
+        alpha=0.25, n_resamples=19, random_state=draw_seed(rng)
+    )
+    labels = search.fit_predict(sample.values[at])
+    if not labels.any():
+        return np.zeros(len(sample.groups))
+    return _best_match(np.eye(labels.max() + 1)[labels].T @ counts, counts)
 
 
 def _kmeans_counts(

@@ -212,7 +212,6 @@ def find_repeats(
 
 def repeat_text(name: Hashable, levels: list[str]) -> str:
     """Return, say, "site is A or B"."""
-    listed = (
-        list_names(levels, 3) if len(levels) > 3 else " or ".join(map(one_line, levels))
-    )
-    return f"{one_line(name)} is {'one of ' * (len(levels) > 3)}{listed}"
+    if len(levels) > 2:
+        return f"{one_line(name)} is one of {list_names(levels, 5)}"
+    return f"{one_line(name)} is {' or '.join(map(one_line, levels))}"

@@ -66,12 +66,16 @@ def test_scikit_learns_checks(estimator, check):
         ("order_month", DAYS.month, "describe", "part of a date"),
         ("mes", RNG.permutation(N) % 12 + 1, "describe", "like a code"),
         ("store_id", RNG.integers(100, 115, N), "describe", "a code"),
+        ("chick", np.arange(N) // 6 + 1, "describe", "group of adjacent rows"),
+        ("sorted", np.sort(RNG.geometric(0.2, N)), "use", "measurement"),
         ("c", BASE["a"] > 0, "describe", "a category"),
         ("c", RNG.integers(0, 2, N), "describe", "a category"),
         ("c", RNG.choice(["1st", "2nd", "3rd"], N), "describe", "a category"),
         ("c", pd.Categorical(RNG.integers(0, 15, N)), "describe", "a category"),
         ("c", RNG.integers(1, 5, N), "describe", "few different values"),
-        ("visits_last_month", RNG.poisson(3, N), "use", "measurement"),
+        ("c", RNG.geometric(0.43, N) / 2, "describe", "a few values"),
+        ("c", np.maximum(BASE["a"] - 0.5, 0), "describe", "the same value"),
+        ("visits_last_month", RNG.poisson(6, N), "use", "measurement"),
         ("age", RNG.integers(18, 80, N), "use", "measurement"),
         ("income", RNG.lognormal(12, 1, N).round(), "use", "measurement"),
         ("sorted", np.sort(RNG.normal(0, 1e6, N).round()), "use", "measurement"),
@@ -277,6 +281,15 @@ def test_categories_form_the_clusters_of_a_table_of_little_else():
     }
     codes = TablePreprocessor(encoding="codes").fit(X).transform(new)
     assert_array_equal(codes, [[1, 1], [np.nan, np.nan]])
+
+
+def test_ratings_are_used_where_they_outnumber_the_measurements():
+    rng = np.random.default_rng(0)
+    ratings = {f"q{j}": rng.integers(1, 6, N) for j in range(3)}
+    rare = {f"r{j}": rng.poisson(0.3, N) for j in range(4)}
+    for extra, used in ((ratings, [*BASE, *ratings]), (rare, [*BASE])):
+        preprocessor = TablePreprocessor().fit(pd.DataFrame(BASE | extra))
+        assert preprocessor.get_feature_names_out().tolist() == used
 
 
 def test_decisions_can_be_overruled(penguins):

@@ -147,6 +147,16 @@ def test_categories_are_not_tested_for_valleys(penguins):
     assert "Valleys were not tested" in report.notes[0]
 
 
+def test_notes_on_gaps_unclear_text_and_cross_tables(three_groups):
+    X = pd.DataFrame(three_groups).assign(paid=[f"{i}1,000" for i in range(1, 61)])
+    X.loc[:24, 0] = np.nan
+    text = " ".join(describe_clusters(X, np.arange(60) % 3, random_state=0).notes)
+    assert "Over a third of the values are missing in 0." in text
+    assert "paid seems to hold numbers" in text
+    cells = pd.DataFrame({"sex": ["f", "m"] * 30, "smokes": [0, 0, 1, 1] * 15})
+    assert "cross table" in describe_clusters(cells, np.arange(60) % 4).notes[-1]
+
+
 def test_the_page_without_matplotlib(by_species, monkeypatch, tmp_path):
     assert "<img" in by_species._repr_html_()
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)

@@ -1,0 +1,108 @@
+"""What a reader should know before acting on the clusters."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+
+from skclustsig._input._limits import FEW_POINTS
+from skclustsig._typing import Indices
+from skclustsig.metrics._columns import Column
+from skclustsig.preprocessing._roles import list_names
+from skclustsig.report._content import Cluster
+from skclustsig.report._traits import repeat_text
+
+
+def repeat_notes(
+    clusters: list[Cluster],
+    repeats: list[dict[Hashable, list[str]]],
+    used: list[Hashable],
+) -> list[str]:
+    """Point out clusters that are just the rows of some categories."""
+    by_column = defaultdict(list)
+    for cluster, found in zip(clusters, repeats, strict=True):
+        for name, levels in found.items():
+            by_column[name].append((cluster, levels))
+    # Columns that mark the same clusters share a note.
+    by_clusters = defaultdict(list)
+    for name, pairs in by_column.items():
+        by_clusters[tuple(cluster.title for cluster, _ in pairs)].append(name)
+    notes = []
+    for titles, names in by_clusters.items():
+        if len(names) > 1 and set(names) <= set(used):
+            continue  # That the columns used agree with each other is the finding.
+        if len(titles) == 1 and len(names) == 1:
+            where = repeat_text(names[0], by_column[names[0]][0][1])
+            note = f"Cluster {titles[0]} merely repeats a category: {where}."
+        else:
+            who = "The clusters" if len(titles) == len(clusters) else "Cluster"
+            if len(titles) < len(clusters):
+                who += f"{'s' * (len(titles) > 1)} {list_names(titles)}"
+            note = (
+                f"{who} merely repeat{'s' * (len(titles) == 1)} the categories of "
+                f"{list_names(names, 4)}."
+            )
+        if set(names).isdisjoint(used):
+            note += " If that is a batch or a site, this may show only how the data was"
+            note += " collected."
+        notes.append(note)
+    return notes
+
+
+def cross_table_notes(
+    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
+) -> list[str]:
+    """Point out clusters that are the cells of a cross table of a few categories."""
+    names = [name for name in used if columns[name].levels is not None]
+    if len(names) < 2 or codes.max() < 1:
+        return []
+    table = np.transpose([np.nan_to_num(columns[n].values, nan=-1) for n in names])
+    counts = np.sort(np.unique(table, axis=0, return_counts=True)[1])
+    if counts[-1 - codes.max() :].sum() < 0.8 * len(codes):
+        return []
+    return [
+        "The clusters are little more than the commonest combinations of "
+        f"{list_names(names)}. A cross table of those says the same."
+    ]
+
+
+def size_notes(clusters: list[Cluster], codes: Indices) -> list[str]:
+    """Point out rows in no cluster, and clusters of a few rows."""
+    notes = []
+    if n_noise := np.count_nonzero(codes < 0):
+        rows = "1 row is" if n_noise == 1 else f"{n_noise:,} rows are"
+        notes.append(f"{rows} in no cluster, and left out of the comparisons.")
+    few = min(FEW_POINTS, len(codes) / 10)
+    if small := [cluster.title for cluster in clusters if cluster.size <= few]:
+        notes.append(f"Clusters of so few rows may be outliers: {list_names(small)}.")
+    return notes
+
+
+def gap_notes(
+    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
+) -> list[str]:
+    """Point out rows and columns that rest on filled values."""
+    if codes.max() < 1:
+        return []
+    notes, is_gap = [], np.array([np.isnan(columns[name].values) for name in used])
+    if n_blank := np.count_nonzero(is_gap.all(axis=0) & (codes >= 0)):
+        notes.append(
+            f"{n_blank:,} row{' has' if n_blank == 1 else 's have'} no value in any "
+            "column used, so nothing supports the cluster given there."
+        )
+    if gappy := [used[j] for j in np.flatnonzero(is_gap.mean(axis=1) > 1 / 3)]:
+        notes.append(
+            f"Over a third of the values are missing in {list_names(gappy)}. Trust a "
+            "cluster less if only such columns set it apart."
+        )
+    return notes
+
+
+def unclear_notes(names: list[Hashable]) -> list[str]:
+    """Point out columns of numbers that were lost to doubt about their text."""
+    if not names:
+        return []
+    return [
+        f"{list_names(names)} seem{'s' * (len(names) == 1)} to hold numbers, but could "
+        'not be read safely; see "Set aside".'
+    ]
