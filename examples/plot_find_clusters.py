@@ -25,8 +25,10 @@ report = find_clusters(birds, random_state=0)
 print(report.summary())
 
 # %%
-# How do the clusters compare with the species?
-pd.crosstab(species, report.labels, colnames=["cluster"])
+# How do the clusters compare with the species? The isotopes in a bird's blood reflect
+# what it ate, and differ between seasons, so the table shows the season too: the Gentoo
+# penguins of the first one stand apart from the later ones.
+pd.crosstab([species, birds["studyName"]], report.labels, colnames=["cluster"])
 
 # %%
 report.plot()

@@ -13,10 +13,21 @@ from skclustsig.plot._style import GREY, PALETTE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The shared palette, but for its darkest colours, which vanish on a dark page.
+_COLOURS = (
+    *PALETTE[:4],
+    "#8E6BD8",
+    *PALETTE[5:7],
+    "#7CB518",
+    "#C81E4B",
+    GREY,
+    "#8B5A2B",
+)
+
 
 def cluster_colours(n_clusters: int) -> list[str]:
     """Return a colour for each cluster, each of which shows on white and on black."""
-    colours = [colour for colour in PALETTE if colour not in ("#F0E442", "#000000")]
+    colours = list(_COLOURS)
     for i in range(n_clusters - len(colours)):
         # Steps of the golden ratio keep any run of hues well spread.
         rgb = colorsys.hls_to_rgb((0.75 + 0.618 * i) % 1, 0.42 + 0.09 * (i % 3), 0.55)

@@ -9,6 +9,7 @@ from skclustsig.report._content import Cluster, Content
 _WIDTH = 79
 _MAX_PARAGRAPHS = 6
 _MAX_LINES = 50
+_NAME_WIDTH = 16
 
 
 def summary_text(content: Content) -> str:
@@ -55,10 +56,10 @@ def _table(clusters: list[Cluster]) -> list[str]:
         score = cluster.reproducibility
         rows.append(
             [
-                one_line(cluster.name, 12),
+                one_line(cluster.name, _NAME_WIDTH),
                 f"{cluster.size:,}",
                 "-" if math.isnan(score) else f"{score:.2f}",
-                one_line(cluster.nearest, 12),
+                one_line(cluster.nearest, _NAME_WIDTH),
                 {True: "yes", False: "no", None: "-"}[cluster.valley],
                 "",
             ]
