@@ -1,9 +1,12 @@
 """Numbers and dates that were stored as text."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 
 import numpy as np
 
@@ -15,6 +18,8 @@ _NO_VALUE = frozenset(
     | {"<na>", "null", "none", "missing", "unknown", "inf", "-inf"}
     | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!"}
 )
+# Texts that differ only in these digits have one layout, which is examined once.
+_LAYOUT = str.maketrans("23456789", "11111111")
 _CURRENCIES = "$€£¥₹"
 _AMOUNT = re.compile(
     rf"([-+]?)([{_CURRENCIES}]?) ?(-?)"
@@ -48,22 +53,39 @@ class NumberFormat:
 
     def parse(self, levels: Sequence[object]) -> tuple[Floats, list[int]]:
         """Return the numbers, NaN where there is none, and the unreadable places."""
-        numbers, unreadable = np.full(len(levels), np.nan), []
-        for i, level in enumerate(levels):
+        readers: dict[str, Callable[[str], float | None]] = {}
+        found: list[float | None] = []
+        for level in levels:
             if isinstance(level, str):
-                if level.strip().lower() in _NO_VALUE:
-                    continue
-                digits, unit = _split(level)
-                fits = unit in ("", self.unit)
-                level = _to_float(digits, self.decimal) if fits else None
-            try:
-                numbers[i] = level
-            except (TypeError, ValueError):
-                level = None
-            if level is None:
-                unreadable.append(i)
+                if (layout := level.translate(_LAYOUT)) not in readers:
+                    readers[layout] = self._reader(layout)
+                found.append(readers[layout](level))
+            else:
+                found.append(
+                    float(level) if isinstance(level, Real | Decimal) else None
+                )
+        numbers = np.array(found, dtype=np.float64)
         numbers[np.isinf(numbers)] = np.nan
-        return numbers, unreadable
+        return numbers, [i for i, number in enumerate(found) if number is None]
+
+    def _read(self, text: str) -> float | None:
+        if text.strip().lower() in _NO_VALUE:
+            return np.nan
+        digits, unit = _split(text)
+        return _to_float(digits, self.decimal) if unit in ("", self.unit) else None
+
+    def _reader(self, layout: str) -> Callable[[str], float | None]:
+        """Return a quick way to read all the texts that share a layout."""
+        value = self._read(layout)
+        if value is None or np.isnan(value):
+            return lambda text: value
+        is_plain = layout.strip().strip(_CURRENCIES).isascii()
+        if not is_plain or re.search(r"[eE][-+]?\d", layout):
+            return self._read
+        sign = math.copysign(1, value)
+        table = {ord(c): None for c in layout if not c.isdigit()}
+        keep = table | {ord(self.decimal): "."}
+        return lambda text: sign * float(text.translate(keep))
 
 
 def _split(text: str) -> tuple[str, str]:
@@ -112,7 +134,8 @@ def looks_like_numbers(levels: Sequence[object]) -> bool:
 
 def infer_format(levels: Sequence[object], decimal: str) -> tuple[NumberFormat, str]:
     """Return the format of a column of amounts, and what is unclear in it, if any."""
-    amounts = {text: _split(text) for text in _written(levels)}
+    examples = {t.translate(_LAYOUT): t for t in levels if isinstance(t, str)}
+    amounts = {text: _split(text) for text in _written(list(examples.values()))}
     amounts = {text: parts for text, parts in amounts.items() if parts[0]}
     example_of = {unit: text for text, (_, unit) in amounts.items()}
     unit = max(example_of, key=len, default="")
