@@ -151,6 +151,8 @@ class JumpDisplay:
                 label=f"{100 * self.level:g}% bootstrap band",
             )
         if not np.isnan(self.pvalue):
-            self.ax_.set_title(f"One cluster: p = {self.pvalue:.2g}", fontsize="medium")
+            self.ax_.set_title(
+                f"Test of one cluster: p = {self.pvalue:.2g}", fontsize="medium"
+            )
         legend_on_top(self.ax_)
         return self
