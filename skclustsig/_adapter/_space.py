@@ -17,6 +17,7 @@ from sklearn.base import clone
 from sklearn.impute import KNNImputer
 
 from skclustsig._adapter._clusterer import Clusterer, spared
+from skclustsig._adapter._directions import lump_lengths
 from skclustsig._adapter._inspect import flat_steps, join_steps, seeded_clone
 from skclustsig._adapter._metric import (
     as_features,
@@ -260,6 +261,24 @@ def _column_scales(
     if not (np.isfinite(lengths).all() and lengths.any()):
         return np.ones(len(spreads))
     return np.maximum(lengths, 1e-3 * lengths.max()) / spreads
+
+
+def with_lengths(X: Matrix, clusterer: Clusterer) -> Matrix:
+    """Return unit vectors at their ``lump_lengths``, if the clusterer ignores those."""
+    units = _numbers(X) if clusterer.restore or clusterer.has_steps else None
+    if units is None:
+        return X
+    norms = np.linalg.norm(units, axis=1)
+    if not (norms.any() and np.allclose(norms[norms > 0], 1)):
+        return X
+    norms[norms > 0] = lump_lengths(units[norms > 0])
+    rows = make_frame(units * norms[:, None], frame_library(X), column_names(X))
+    with isolated():
+        seen = _numbers(clusterer.preprocess(rows, np.random.default_rng(0))[2])
+    is_same = (
+        seen is not None and seen.shape == units.shape and np.allclose(seen, units)
+    )
+    return rows if is_same else X
 
 
 def check_compact(path: ClusterPath, clusterer: Clusterer) -> None:

@@ -14,7 +14,7 @@ from skclustsig._adapter._fitted import FittedClusterer
 from skclustsig._adapter._holdout import check_resamplable
 from skclustsig._adapter._metric import as_features
 from skclustsig._adapter._path import ClusterPath
-from skclustsig._adapter._space import check_compact, null_space
+from skclustsig._adapter._space import check_compact, null_space, with_lengths
 from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._random import child_seed, draw_seed
 from skclustsig._input._caveats import SelectorWarning
@@ -218,6 +218,7 @@ class Study:
             reject_non_table(self.X, "A null model")
         if all(isinstance(model, NumericNull) for model in nulls):
             X, clusterer = null_space(self.X, self.clusterer, self.clustering_rng())
+            X = with_lengths(X, clusterer)
             if X is not self.X or clusterer is not self.clusterer:
                 tested = self._on(X, clusterer)
         if reduce and isinstance(null, str) and null == "auto" and tested._reduced:

@@ -166,6 +166,21 @@ def test_directions_of_any_length(make, clusterer, directions):
 
 
 @pytest.mark.parametrize(
+    "lump",
+    [
+        lambda rng: rng.normal(size=(100, 3)) * [4, 1, 1],
+        lambda rng: rng.normal(size=(100, 3)) * [4, 1, 1] + [4, 0, 0],
+        lambda rng: rng.exponential(size=(100, 3)),
+    ],
+    ids=["around the origin", "through it", "a cone"],
+)
+def test_one_lump_that_bunches_in_several_directions(lump, rng):
+    selector = bootstrap(make_pipeline(Normalizer(), KMeans()), k_values=3)
+    found = [selector.fit(lump(rng)).pvalue_ <= 0.05 for _ in range(6)]
+    assert sum(found) <= 2  # Fails 2 in 1,000 at a rate of 0.05.
+
+
+@pytest.mark.parametrize(
     ("name", "function"), [("cosine", cosine), ("correlation", correlation)]
 )
 def test_a_function_is_known_by_what_it_ignores(name, function, directions):
