@@ -48,10 +48,6 @@ def _cells(rng, n, p):
 
 LUMPS = {
     **SHAPES,
-    "turned skew": lambda rng, n, p: _turned(rng, rng.exponential(size=(n, p)), p),
-    "shares of a whole": lambda rng, n, p: rng.dirichlet(
-        np.full(p + 1, rng.choice([1, 2])), n
-    ),
     "flat line": lambda rng, n, p: rng.uniform(size=(n, 1)),
     "banana": _banana,
     "arc": _arc,

@@ -11,6 +11,7 @@ from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.neighbors import NearestNeighbors
 
 from skclustsig._typing import Floats, Indices, Labels
+from skclustsig.separation._pieces_kernel import join_points
 
 # The nearest ten say how alike two rows' surroundings are. Ten more, with little
 # weight, carry the graph across the gaps that chance leaves in a thin shape.
@@ -94,30 +95,9 @@ def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
 
 def graph_pieces(graph: Graph, min_size: int) -> Indices:
     """Join points by average linkage on the graph until each piece has ``min_size``."""
-    labels = np.arange(len(graph.points))
-    links = graph.matrix.tocoo()
-    volume, size = graph.matrix.sum(axis=1), np.ones(len(labels))
-    while True:
-        a, b = links.row, links.col
-        is_open = (a != b) & (np.minimum(size[a], size[b]) < min_size)
-        if not is_open.any():
-            return labels
-        a, b = a[is_open], b[is_open]
-        strength = links.data[is_open] / (volume[a] * volume[b])
-        own = np.arange(len(size))
-        strongest, best = np.zeros(len(own)), own.copy()
-        np.maximum.at(strongest, a, strength)
-        is_best = strength == strongest[a]
-        best[a[is_best]] = b[is_best]
-        # All pairs that choose each other merge at once. Ties could leave none.
-        target = np.where(best[best] == own, np.minimum(own, best), own)
-        if (target == own).all():
-            target[a[strength.argmax()]] = b[strength.argmax()]
-        target = renumber(target)
-        labels = target[labels]
-        volume, size = np.bincount(target, volume), np.bincount(target, size)
-        ends = (target[links.row], target[links.col])
-        links = sparse.csr_array((links.data, ends), shape=(len(size),) * 2).tocoo()
+    starts, others = graph.matrix.indptr, graph.matrix.indices
+    starts, others = starts.astype(np.intp), others.astype(np.intp)
+    return renumber(join_points(starts, others, graph.matrix.data, min_size))
 
 
 def without_strays(graph: Graph, labels: Indices) -> Indices:
@@ -138,7 +118,7 @@ def neck_evidence(graph: Graph, first: Indices, second: Indices) -> float:
     """Return the evidence that fewer links join two groups than would even on a line.
 
     No lump is thinner than a line, so this holds whatever the groups' shape. For each k
-    it is a close fit to minus the log of the chance of so few links at a given point.
+    it is a fit, on the low side, to minus the log of the chance of so few links there.
     """
     k = np.arange(1, min(len(first), len(second), graph.nearest.shape[1] + 1))
     side = np.zeros(len(graph.points), dtype=np.int8)
@@ -146,4 +126,4 @@ def neck_evidence(graph: Graph, first: Indices, second: Indices) -> float:
     both = np.concatenate([first, second])
     crosses = side[graph.nearest[both, : len(k)]] == -side[both, None]
     share = crosses.sum(axis=0).cumsum() / links_along_a_line(k)
-    return float(np.max(0.9 * k * (1 - np.sqrt(share))))
+    return float(np.max(0.9 * k * (1 - np.sqrt(share)).clip(0) ** 1.5))

@@ -69,34 +69,40 @@ class Landscape:
         graph: Graph,
         first: Indices,
         second: Indices,
-        edges: Indices,
+        border: Indices,
         n_rows: int,
         enough: float = -np.inf,
     ) -> float:
         """Return the evidence for a valley between two groups of rows.
 
-        ``graph`` is that of the rows ``sample``, and ``edges`` are those of its edges
-        that join the groups. The chances of such a valley in ``n_rows`` are charged.
+        ``graph`` is that of the rows ``sample``, and ``border`` numbers its edges that
+        join the groups. The chances of such a valley in ``n_rows`` are charged.
         """
         if min(len(first), len(second)) < self.min_size:
             return -np.inf
-        found = self.valleys.evidence(first, second, sample[edges], n_rows, enough)
+        edges = sample[graph.edges[border]]
+        found = self.valleys.evidence(first, second, edges, n_rows, enough)
         # The links of a sample that favours remote rows say nothing of the density.
-        if len(edges) < _MOST_NECK_EDGES and len(self.sample) == len(self.rows):
+        if len(border) < _MOST_NECK_EDGES and len(self.sample) == len(self.rows):
             groups = np.searchsorted(sample, first), np.searchsorted(sample, second)
             found = max(found, neck_evidence(graph, *groups) - np.log(n_rows) - 1)
         return found
 
     def merge(
-        self, sample: Indices, graph: Graph, pieces: Indices, members: list[Indices]
+        self,
+        sample: Indices,
+        graph: Graph,
+        pieces: Indices,
+        members: list[Indices],
+        level: float,
     ) -> MergeTree:
         """Merge the pieces of part of the sample, as if that part were all the data."""
         n_rows = sum(map(len, members))
 
-        def test(a: Indices, b: Indices, edges: Indices, level: float) -> float:
-            return self.evidence(sample, graph, a, b, edges, n_rows, level)
+        def test(a: Indices, b: Indices, border: Indices, enough: float) -> float:
+            return self.evidence(sample, graph, a, b, border, n_rows, enough)
 
-        return merge_pieces(graph, pieces, members, test)
+        return merge_pieces(graph, pieces, members, test, level)
 
     def final_tree(self, labels: Indices) -> MergeTree:
         """Merge groups of all rows, charging each valley for its chances in them all.
@@ -109,9 +115,9 @@ class Landscape:
         is_peaked: Mask = ~np.array(flat)[labels]
         n_flat = len(labels) - is_peaked.sum()
 
-        def test(a: Indices, b: Indices, edges: Indices, _: float) -> float:
+        def test(a: Indices, b: Indices, border: Indices, _: float) -> float:
             n_rows = n_flat + is_peaked[a].sum() + is_peaked[b].sum()
-            return self.evidence(self.sample, self.graph, a, b, edges, n_rows)
+            return self.evidence(self.sample, self.graph, a, b, border, n_rows)
 
         return merge_pieces(self.graph, labels[self.sample], members, test)
 

@@ -10,10 +10,12 @@ from skclustsig._typing import Floats, Indices
 from skclustsig.separation._graph import Graph, renumber
 
 # Pairs with less evidence than this show no sign of a valley, and merge at once.
-_FIRST_LEVEL = 1.0
+FIRST_LEVEL = 1.0
 
-#: Takes two groups' rows, the edges between them, and a level that is low enough.
+#: Takes two groups' rows, the numbers of their edges, and a level that is low enough.
 PairTest = Callable[[Indices, Indices, Indices, float], float]
+_Border = tuple[float, list[Indices]]
+_NONE: _Border = (0.0, [])
 
 
 @dataclass(frozen=True)
@@ -63,36 +65,42 @@ def split_by(labels: Indices) -> list[Indices]:
 
 
 def merge_pieces(
-    graph: Graph, pieces: Indices, rows: list[Indices], test: PairTest
+    graph: Graph,
+    pieces: Indices,
+    rows: list[Indices],
+    test: PairTest,
+    level: float = FIRST_LEVEL,
 ) -> MergeTree:
     """Merge the ``pieces`` of the graph's points, which hold ``rows``, into one.
 
-    Of the pairs whose evidence is within the present level, the most strongly linked
-    goes first. When none is left, the level rises to the least evidence. So a piece
-    joins its own lump before it is compared with the next, when it is still too small
-    to show a valley.
+    Of the pairs whose evidence is within the ``level``, the most strongly linked goes
+    first. When none is left, the level rises to the least evidence. So a piece joins
+    its own lump before it meets the next, while it is too small to show a valley.
     """
     n_pieces, rows = len(rows), list(rows)
     if n_pieces == 1:
         return NO_MERGES
-    ends = np.sort(pieces[graph.edges], axis=1)
+    ends = pieces[graph.edges]
     volume = np.bincount(ends.ravel(), np.repeat(graph.weights, 2), n_pieces).tolist()
     crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
-    codes, pair = np.unique(ends[crossing] @ [n_pieces, 1], return_inverse=True)
-    # For each group and neighbour: the numbers of the edges between them, rising.
-    borders: dict[int, dict[int, Indices]] = {piece: {} for piece in range(n_pieces)}
+    low, high = np.minimum(*ends[crossing].T), np.maximum(*ends[crossing].T)
+    codes, pair = np.unique(low * n_pieces + high, return_inverse=True)
+    # For each group and neighbour: the weight of their edges, and the edges' numbers.
+    borders: dict[int, dict[int, _Border]] = {piece: {} for piece in range(n_pieces)}
     ready: list[tuple[float, int, int, float | None]] = []
     waiting: list[tuple[float, float, int, int]] = []
 
-    def connect(a: int, b: int, border: Indices) -> None:
-        borders[a][b] = borders[b][a] = border
-        link = graph.weights[border].sum() / (volume[a] * volume[b]) ** 0.5
-        heapq.heappush(ready, (-link, a, b, None))
+    def connect(a: int, b: int, weight: float, edges: list[Indices]) -> None:
+        borders[a][b] = borders[b][a] = weight, edges
+        heapq.heappush(ready, (-weight / (volume[a] * volume[b]) ** 0.5, a, b, None))
 
-    for code, members in zip(codes.tolist(), split_by(pair), strict=True):
-        connect(*divmod(code, n_pieces), crossing[members])
+    weights = np.bincount(pair, graph.weights[crossing]).tolist()
+    for code, weight, edges in zip(
+        codes.tolist(), weights, split_by(pair), strict=True
+    ):
+        connect(*divmod(code, n_pieces), weight, [edges])
 
-    level, children, levels = _FIRST_LEVEL, [], []
+    children, levels = [], []
     while len(borders) > 1:
         if not ready:
             least, link, a, b = heapq.heappop(waiting)
@@ -104,7 +112,8 @@ def merge_pieces(
         if a not in borders or b not in borders:
             continue
         if evidence is None:
-            evidence = test(rows[a], rows[b], graph.edges[borders[a][b]], level)
+            border = crossing[np.sort(np.concatenate(borders[a][b][1]))]
+            evidence = test(rows[a], rows[b], border, level)
             if evidence > level:
                 heapq.heappush(waiting, (evidence, link, a, b))
                 continue
@@ -112,13 +121,11 @@ def merge_pieces(
         children.append((a, b))
         levels.append(evidence)
         rows.append(np.concatenate([rows[a], rows[b]]))
-        rows[a] = rows[b] = rows[a][:0].copy()
+        rows[a] = rows[b] = np.empty(0, dtype=np.intp)
         volume.append(volume[a] + volume[b])
-        first, second = borders.pop(a), borders.pop(b)
+        neighbours = (borders.pop(a) | borders.pop(b)).keys() - {a, b}
         borders[merged] = {}
-        for other in (first | second).keys() - {a, b}:
-            parts = [borders[other].pop(end) for end in (a, b) if end in borders[other]]
-            connect(other, merged, np.sort(np.concatenate(parts)))
-    return MergeTree(
-        np.array(children, dtype=np.intp).reshape(-1, 2), np.maximum.accumulate(levels)
-    )
+        for other in neighbours:
+            first, second = borders[other].pop(a, _NONE), borders[other].pop(b, _NONE)
+            connect(other, merged, first[0] + second[0], first[1] + second[1])
+    return MergeTree(np.array(children, dtype=np.intp), np.maximum.accumulate(levels))

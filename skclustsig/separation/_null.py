@@ -10,7 +10,7 @@ from skclustsig._typing import Floats
 from skclustsig.separation._valley_kernel import line_evidence
 
 # The charges keep the evidence of larger lumps from growing, so this size serves all.
-_MAX_ROWS = 100
+_MAX_ROWS = 240
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ def draw_chance_evidence(
     n_rows: int, n_resamples: int, seed: np.random.SeedSequence, resampler: Resampler
 ) -> ChanceEvidence:
     """Return the evidence of ``n_resamples`` lumps that stand for one of ``n_rows``."""
-    task = _FlatLine(int(np.clip(n_rows, 12, _MAX_ROWS)))
+    # Twice the rows, for the several ways in which the data was cut into pieces.
+    task = _FlatLine(int(np.clip(2 * n_rows, 12, _MAX_ROWS)))
     return ChanceEvidence(
         np.sort(resampler.run(task, seed, n_resamples, label="chance"))
     )

@@ -1,5 +1,7 @@
 """Propose groups: split the data wherever some set of pieces shows a valley."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from skclustsig._adapter._kmeans import kmeans_path
@@ -13,7 +15,7 @@ from skclustsig.separation._graph import (
     without_strays,
 )
 from skclustsig.separation._landscape import Landscape
-from skclustsig.separation._merging import MergeTree, split_by
+from skclustsig.separation._merging import FIRST_LEVEL, MergeTree, split_by
 
 _K_VALUES = (2, 3, 4, 6, 9, 14, 20)
 _ROWS_PER_K = 20
@@ -23,15 +25,18 @@ _MAX_BEND = 0.15
 _DEGREES_OF_FREEDOM = 10
 
 
-def candidate_pieces(graph: Graph, rng: np.random.Generator) -> list[Indices]:
-    """Cut points into pieces in several ways: the graph suits curves, k-means blobs."""
+def _candidates(
+    graph: Graph, level: float, rng: np.random.Generator
+) -> Iterator[tuple[Indices, float]]:
+    """Yield ways to cut points into pieces, each with the level to start merging at."""
     n = len(graph.points)
     k_values = [k for k in _K_VALUES if k == 2 or _ROWS_PER_K * k <= n]
-    solutions = kmeans_path(graph.points, k_values, seed=draw_seed(rng), n_init=2)
-    return [
-        graph_pieces(graph, max(_MIN_PIECE, n // _MAX_GRAPH_PIECES)),
-        *(without_strays(graph, renumber(labels)) for labels in solutions.labels),
-    ]
+    for labels in kmeans_path(
+        graph.points, k_values, seed=draw_seed(rng), n_init=2
+    ).labels:
+        yield without_strays(graph, renumber(labels)), min(FIRST_LEVEL, level)
+    # These follow curves. Kept waiting by a chance gap, they would join the next curve.
+    yield graph_pieces(graph, max(_MIN_PIECE, n // _MAX_GRAPH_PIECES)), level
 
 
 def propose_groups(
@@ -53,14 +58,14 @@ def propose_groups(
         is_whole = len(part) == len(labels)
         graph = land.graph if is_whole else neighbour_graph(land.graph.points[part])
         options: list[tuple[Indices, MergeTree]] = []
-        for pieces in candidate_pieces(graph, rng):
+        for pieces, start in _candidates(graph, level, rng):
             members = [rows[piece] for piece in split_by(pieces[owners])]
-            options.append(
-                (pieces, land.merge(land.sample[part], graph, pieces, members))
-            )
-        if is_whole:
-            top = max(tree.top for _, tree in options)
-        # The root prefers several clear valleys to one overwhelming one.
+            tree = land.merge(land.sample[part], graph, pieces, members, start)
+            options.append((pieces, tree))
+            # Below the start, merges were not made in the order of their evidence.
+            if is_whole and (tree.top > start or start <= FIRST_LEVEL):
+                top = max(top, tree.top)
+        # Square roots prefer several clear valleys to one overwhelming one.
         margins = [np.sqrt((tree.levels - level).clip(0)).sum() for _, tree in options]
         pieces, tree = options[np.argmax(margins)]
         if tree.top > level:

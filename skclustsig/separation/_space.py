@@ -162,6 +162,11 @@ def _within_rounding(column: Floats, rng: np.random.Generator) -> Floats:
     above[0], below[-1] = ends
     below, above = np.minimum(below, 2 * above) / 2, np.minimum(above, 2 * below) / 2
     shifts = rng.random(len(column)) * (below + above)[codes] - below[codes]
+    # The gap beside a value needs no more rows than a few times its neighbour's. To
+    # spread all of a nearly constant column would bury the other columns in noise.
+    beside = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
+    share = np.minimum(4 * beside / counts, 1)[codes]
+    shifts *= np.where(rng.random(len(column)) < share, 1, share / 4)
     return shifts * (counts > 1)[codes]
 
 
