@@ -160,7 +160,7 @@ OTHERS = {
 TABLES = ["1", "2", "3", "wide", *OTHERS]
 
 
-def one_run(cell, seed, n_resamples):
+def one_run(cell, seed, args):
     """Return the chosen k, and how far its ARI falls short of the best k's."""
     X, y = make_overlapping_clusters(*cell.size, **cell.design, random_state=seed)
     estimator, options = KMeans(n_init=5), {}
@@ -168,7 +168,9 @@ def one_run(cell, seed, n_resamples):
         # Only a spherical null's draws have the data's W_K.
         options = {"null": "ellipsoidal", "statistic": "difference"}
         estimator = AgglomerativeClustering()
-    options |= {"k_values": cell.size[2] + 2, "n_resamples": n_resamples}
+    options |= {"k_values": cell.size[2] + 2, "n_resamples": args.n_resamples}
+    if args.statistic:
+        options["statistic"] = args.statistic
     selector = published(estimator, X, random_state=seed, **options)
     k = selector.n_clusters_
     path = Clusterer(estimator).fit_path(
@@ -181,7 +183,7 @@ def one_run(cell, seed, n_resamples):
 def row(index, cell, runs, args):
     k, deficiency = np.transpose(
         Parallel(args.n_jobs)(
-            delayed(one_run)(cell, seed, args.n_resamples)
+            delayed(one_run)(cell, seed, args)
             for seed in range(1000 * index, 1000 * index + runs)
         )
     )
@@ -209,6 +211,7 @@ def main():
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--large-runs", type=int, help="the runs where K = 11; 0 skips")
     parser.add_argument("--n-resamples", type=int, default=199)
+    parser.add_argument("--statistic", help="another than the recipe's, in the tables")
     parser.add_argument("--n-jobs", type=int, default=1)
     args = parser.parse_args()
     if unknown := set(args.tables) - set(TABLES):
