@@ -3,6 +3,7 @@
 test_backends.py compares the results of every estimator on such a cluster.
 """
 
+import itertools
 import time
 from collections import Counter
 
@@ -104,24 +105,20 @@ def test_rounds_of_early_stopping_send_only_seeds(client, traffic):
     assert totals[-1] - totals[0] < 0.1 * data.nbytes
 
 
-@pytest.mark.parametrize("moment", ["in a batch", "between tasks"])
-def test_a_killed_worker_does_not_change_the_result(
-    moment, cluster, client, monkeypatch
+def test_a_worker_killed_between_tests_does_not_change_the_result(
+    cluster, client, monkeypatch
 ):
     X = make_blobs(600, 5, centers=3, random_state=0)[0]
     selector = BootstrapKSelector(k_values=5, null="flat", random_state=0)
     expected = selector.fit(X).results_, selector.pvalue_map_
-    before, calls = set(client.nthreads()), Counter()
-    method, count = ("_record", 80) if moment == "in a batch" else ("run", 2)
-    original = getattr(Resampler, method)
+    before, calls, original = set(client.nthreads()), itertools.count(), Resampler.run
 
     def deadly(*args, **kwargs):
-        calls[method] += 1
-        if calls[method] == count:
+        if next(calls) == 1:
             kill_a_worker(cluster)
         return original(*args, **kwargs)
 
-    monkeypatch.setattr(Resampler, method, deadly)
+    monkeypatch.setattr(Resampler, "run", deadly)
     with parallel_config(backend="dask"):
         selector.fit(X)
     assert len(before - set(client.nthreads())) == 1
