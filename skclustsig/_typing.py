@@ -1,6 +1,6 @@
 """The package's type aliases and protocols."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -89,3 +89,5 @@ RandomStateLike: TypeAlias = (
 )
 #: A table of results: a column for each name.
 Columns: TypeAlias = dict[str, NDArray[Any]]
+#: A setting for each column: by name, in order, or None for the default.
+PerColumn: TypeAlias = Mapping[Any, Any] | Sequence[Any] | NDArray[Any] | None

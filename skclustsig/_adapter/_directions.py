@@ -28,7 +28,7 @@ def lump_lengths(units: Floats) -> Floats:
     if (heights := units @ mean).min() > _ONE_SIDED * np.linalg.norm(mean):
         return heights.mean() / heights
     scores, singular, _ = np.linalg.svd(units, full_matrices=False)
-    rank = np.count_nonzero(singular > 1e-8 * singular[0])
+    rank = int(np.sum(singular > 1e-8 * singular[0]))
     n_axes = min(rank, _SHAPE_AXES, len(units) // 10 + 1)
     squares, counts = np.square(scores * singular)[:, :rank], np.ones(n_axes)
     if n_axes < rank:  # The other axes share one variance.

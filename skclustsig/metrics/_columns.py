@@ -1,6 +1,6 @@
 """Read the columns of an array or a frame, whatever their types, as numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -13,7 +13,7 @@ from scipy import sparse
 
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._validation import check_choice
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, PerColumn
 
 COLUMN_TYPES = ("continuous", "ordinal", "binary", "nominal")
 
@@ -25,7 +25,7 @@ class Column:
     Dates and durations are microseconds, and have their NumPy dtype in ``time_dtype``.
     """
 
-    name: Any
+    name: Hashable
     values: Floats
     levels: list[Any] | None = None
     ordered: bool = False
@@ -56,7 +56,7 @@ class Column:
             )
         return self.recoded(self.levels)
 
-    def recoded(self, per_level: Any) -> Floats:
+    def recoded(self, per_level: Iterable[float]) -> Floats:
         """Return the values with each level replaced by the given number."""
         codes = np.where(np.isnan(self.values), -1, self.values).astype(np.intp)
         return np.array([*per_level, np.nan], dtype=np.float64)[codes]
@@ -108,7 +108,9 @@ def read_columns(X: Any) -> list[Column]:
     return columns
 
 
-def per_column(name: str, given: Any, names: list[Any], default: Any) -> list[Any]:
+def per_column(
+    name: str, given: PerColumn, names: list[Any], default: object
+) -> list[Any]:
     """Return one setting for each column, from a dict, a sequence or None."""
     if given is None:
         return [default] * len(names)
@@ -129,7 +131,7 @@ def per_column(name: str, given: Any, names: list[Any], default: Any) -> list[An
     return list(given)
 
 
-def declared_types(column_types: Any, columns: list[Column]) -> list[str | None]:
+def declared_types(column_types: PerColumn, columns: list[Column]) -> list[str | None]:
     """Return the checked type of each column, or None where it is to be inferred."""
     if isinstance(column_types, str):
         column_types = [column_types] * len(columns)
@@ -153,7 +155,7 @@ def declared_types(column_types: Any, columns: list[Column]) -> list[str | None]
     return kinds
 
 
-def from_array(name: Any, values: NDArray[Any]) -> Column:
+def from_array(name: Hashable, values: NDArray[Any]) -> Column:
     """Return the column that a one-dimensional array of any dtype holds."""
     kind = values.dtype.kind
     if kind in "biuf":
@@ -180,7 +182,7 @@ def from_array(name: Any, values: NDArray[Any]) -> Column:
     return _from_objects(name, codes, levels)
 
 
-def _from_objects(name: Any, codes: Floats, levels: list[Any]) -> Column:
+def _from_objects(name: Hashable, codes: Floats, levels: list[Any]) -> Column:
     column = Column(name, codes, levels)
     if all(map(_is_number, levels)):
         return Column(name, column.as_numbers())
@@ -192,7 +194,7 @@ def _from_objects(name: Any, codes: Floats, levels: list[Any]) -> Column:
     return Column(name, column.recoded(np.argsort(order)), [levels[i] for i in order])
 
 
-def _from_pandas(name: Any, series: Any) -> Column:
+def _from_pandas(name: Hashable, series: Any) -> Column:
     dtype = series.dtype
     if dtype.name == "category":
         codes, levels = series.array.codes, dtype.categories.tolist()
@@ -217,11 +219,11 @@ def _from_polars(series: Any) -> Column:
     return from_array(name, series.to_numpy())
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, Real | Decimal | np.bool_)
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     # NaN and NaT differ from themselves; comparing pandas' NA gives NA again.
     equal = value == value
     return value is None or not (isinstance(equal, bool | np.bool_) and equal)

@@ -9,7 +9,7 @@ from sklearn.utils import gen_batches
 
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._validation import check_row_limit
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, Matrix, MatrixLike, PerColumn
 from skclustsig.metrics._columns import (
     Column,
     as_table,
@@ -79,10 +79,10 @@ class _Gower:
 
     def __init__(
         self,
-        reference: Any,
+        reference: MatrixLike,
         *,
-        weights: Any = None,
-        column_types: Any = None,
+        weights: PerColumn = None,
+        column_types: PerColumn = None,
         fill_value: float = np.nan,
     ) -> None:
         reference = as_table(reference)
@@ -93,7 +93,7 @@ class _Gower:
         self.weights = _check_weights(per_column("weights", weights, names, 1.0))
         self.fill_value = check_fill_value(fill_value)
 
-    def __call__(self, X: Any, Y: Any) -> Floats:
+    def __call__(self, X: MatrixLike, Y: MatrixLike) -> Floats:
         left = self._encode(X)
         right = left if Y is X else self._encode(Y)
         left, is_missing = np.ascontiguousarray(left.T), np.isnan(right)
@@ -112,7 +112,7 @@ class _Gower:
             )
         return D
 
-    def _encode(self, X: Any) -> Floats:
+    def _encode(self, X: MatrixLike) -> Floats:
         """Return the scaled table, transposed."""
         X = as_table(X)
         check_same_columns(self.names, len(self.scales), X)
@@ -140,18 +140,18 @@ def check_fill_value(fill_value: Any) -> float:
     return float(fill_value)
 
 
-def check_square_size(X: Any, function: str) -> None:
+def check_square_size(X: Matrix, function: str) -> None:
     """Raise if the matrix of all pairs of X's rows would be too large."""
     advice = "Pass a block of rows as X and the whole table as Y."
     check_row_limit(X.shape[0], f"{function}(X)", advice)
 
 
 def gower_distances(
-    X: Any,
-    Y: Any = None,
+    X: MatrixLike,
+    Y: MatrixLike | None = None,
     *,
-    weights: Any = None,
-    column_types: Any = None,
+    weights: PerColumn = None,
+    column_types: PerColumn = None,
     fill_value: float = np.nan,
 ) -> Floats:
     """Compute Gower's distances between rows of mixed types, with missing values.

@@ -8,7 +8,7 @@ from sklearn.utils import check_array, gen_batches
 from sklearn.utils.extmath import safe_sparse_dot
 
 from skclustsig._input._frames import column_names, frame_library
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, MatrixLike
 from skclustsig.metrics._columns import check_same_columns
 from skclustsig.metrics._gower import check_square_size
 
@@ -37,7 +37,7 @@ def _sizes(X: Any, name: str) -> Floats:
     return sizes
 
 
-def kulczynski_distances(X: Any, Y: Any = None) -> Floats:
+def kulczynski_distances(X: MatrixLike, Y: MatrixLike | None = None) -> Floats:
     """Compute Kulczynski's distances between sets, such as the ranges of species.
 
     For sets A and B it is ``1 - (|A & B| / |A| + |A & B| / |B|) / 2``. Unlike Jaccard's

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from skclustsig._input._frames import column_names, frame_library
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, MatrixLike
 from skclustsig.metrics._columns import Column, as_table, check_same_columns, from_array
 from skclustsig.metrics._gower import check_fill_value, check_square_size
 
@@ -46,10 +46,10 @@ class _SequenceDistance:
 
     def __init__(
         self,
-        reference: Any,
+        reference: MatrixLike,
         *,
-        ordinality: Any = 0.0,
-        gap_cost: Any = 1.0,
+        ordinality: object = 0.0,
+        gap_cost: object = 1.0,
         fill_value: float = np.nan,
     ) -> None:
         if not (isinstance(ordinality, Real) and 0 <= float(ordinality) <= 1):
@@ -77,7 +77,7 @@ class _SequenceDistance:
                 )
             self.order = states.levels or []
 
-    def __call__(self, X: Any, Y: Any) -> Floats:
+    def __call__(self, X: MatrixLike, Y: MatrixLike) -> Floats:
         left, left_levels = self._encode(X)
         right, right_levels = (left, left_levels) if Y is X else self._encode(Y)
         costs = self._costs(left_levels, right_levels)
@@ -96,7 +96,7 @@ class _SequenceDistance:
                 D[rows] /= self.length
         return D
 
-    def _encode(self, X: Any) -> tuple[Indices, list[Any]]:
+    def _encode(self, X: MatrixLike) -> tuple[Indices, list[Any]]:
         """Return the codes of the cells, a gap's being the last, and their levels."""
         X = as_table(X)
         check_same_columns(self.names, self.length, X)
@@ -132,8 +132,8 @@ class _SequenceDistance:
 
 
 def sequence_distances(
-    X: Any,
-    Y: Any = None,
+    X: MatrixLike,
+    Y: MatrixLike | None = None,
     *,
     ordinality: float = 0.0,
     gap_cost: float | None = 1.0,

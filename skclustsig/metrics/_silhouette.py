@@ -9,7 +9,7 @@ from sklearn.utils import gen_batches
 
 from skclustsig._adapter._assign import distance_blocks
 from skclustsig._adapter._geometry import cluster_means
-from skclustsig._typing import Floats, Indices, Labels
+from skclustsig._typing import Floats, Indices, Labels, Matrix, Metric
 from skclustsig.metrics._silhouette_kernel import (
     sum_euclidean_distances,
     sum_given_distances,
@@ -26,14 +26,17 @@ _KERNEL_PAIRS = 8_000_000
 _ROUGH_CELLS = 100_000
 
 
-def is_estimated(X: Any, metric: Any, exact_rows: int | None) -> bool:
+def is_estimated(X: Matrix, metric: Metric, exact_rows: int | None) -> bool:
     """Tell whether :func:`silhouette_path` measures only some of the rows exactly."""
     is_long = exact_rows is not None and X.shape[0] > exact_rows
     return is_long and metric == "euclidean" and isinstance(X, np.ndarray)
 
 
 def silhouette_path(
-    X: Any, partitions: Labels, metric: Any = "euclidean", exact_rows: int | None = None
+    X: Any,
+    partitions: Labels,
+    metric: Metric = "euclidean",
+    exact_rows: int | None = None,
 ) -> Floats:
     """Return the average silhouette width for each row of labels in ``partitions``.
 
@@ -117,7 +120,7 @@ class _RoughSums:
 
 
 def _cluster_sums(
-    X: Any, clusters: Indices, metric: Any, chosen: Labels | None = None
+    X: Any, clusters: Indices, metric: Metric, chosen: Labels | None = None
 ) -> Blocks:
     """Yield the exact sums of all rows, or of the ``chosen`` ones of Euclidean data."""
     n_rows, n_clusters = len(clusters), clusters.max() + 1

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from skclustsig._adapter._geometry import cluster_means
-from skclustsig._typing import Floats, Indices, Labels
+from skclustsig._typing import ClustererLike, Floats, Indices, Labels
 from skclustsig.nulls._base import NumericNull
 
 #: Round clusters of one spread. The other shapes are GaussianMixture's.
@@ -16,7 +16,7 @@ EQUAL_SPHERES = "equal spheres"
 _JITTER = 1e-10
 
 
-def shape_of(final: Any) -> str:
+def shape_of(final: ClustererLike) -> str:
     """Return the covariance type of a mixture, or that which k-means implies."""
     shape = getattr(final, "covariance_type", None)
     return shape if shape in ("full", "tied", "diag", "spherical") else EQUAL_SPHERES
