@@ -30,6 +30,7 @@ from skclustsig import (
     CalibratedValiditySelector,
     ConsensusKSelector,
     JumpKSelector,
+    SignificantClustering,
     StabilityKSelector,
     StabilitySearch,
     UClust,
@@ -44,6 +45,7 @@ SUMMARIZED = [
     CalibratedValiditySelector(k_values=4, **FEW),
     ConsensusKSelector(k_values=4, **FEW),
     JumpKSelector(k_values=4, **FEW),
+    SignificantClustering(**FEW),
     StabilityKSelector(k_values=4, n_resamples=10, random_state=0),
     StabilitySearch(
         KMeans(n_init=5), {"n_clusters": [3, 4]}, n_resamples=4, random_state=0
@@ -90,7 +92,8 @@ def assert_same_partition(estimator, X, other):
 
 
 def test_no_estimator_is_left_out():
-    assert set(map(class_name, SUMMARIZED)) == set(skclustsig.__all__)
+    classes = {name for name in skclustsig.__all__ if name[0].isupper()}
+    assert set(map(class_name, SUMMARIZED)) == classes
 
 
 # The checks' tiny random data draws our own warnings about the range of k.

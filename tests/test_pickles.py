@@ -21,6 +21,9 @@ ESTIMATORS = [
         cluster.KMedoids(metric="precomputed"), metric="manhattan", k_values=4, **FEW
     ),
     skclustsig.StabilitySearch(KMeans(), {"n_clusters": [2, 3]}, n_resamples=2),
+    skclustsig.SignificantClustering(**FEW),
+    skclustsig.SignificantClustering(KMeans(5), metric="manhattan", **FEW),
+    cluster.EmEMGaussianMixture(3),
     skclustsig.UClust(**FEW),
     skclustsig.UClust3(**FEW),
     skclustsig.UHClust(**FEW),
@@ -29,7 +32,7 @@ ESTIMATORS = [
     *(
         getattr(nulls, name)()
         for name in nulls.__all__
-        if name not in ("MarkovNull", "SpatialNull")
+        if name not in ("MarkovNull", "NullModel", "SpatialNull")
     ),
 ]
 

@@ -99,10 +99,10 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         The number of clusters. One means no evidence of any valley.
     pvalue_ : float
         The p-value of "X is one connected lump".
-    linkage_ : ndarray of shape (n_clusters_ - 1, 4)
+    linkage_ : ndarray of shape (n_clusters - 1, 4)
         The tree over the clusters, in the format of
         :func:`scipy.cluster.hierarchy.linkage`. A height is the evidence for a valley.
-    node_pvalues_ : ndarray of shape (n_clusters_ - 1,)
+    node_pvalues_ : ndarray of shape (n_clusters - 1,)
         For each row of ``linkage_``, the p-value of "no valley parts the two branches",
         corrected for all the places where one was sought.
     segment_labels_ : ndarray of shape (n_samples,)
@@ -114,7 +114,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         The fitted clone of ``estimator``.
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
     See Also
