@@ -50,7 +50,7 @@ from skclustsig.separation._landscape import (
 )
 from skclustsig.separation._merging import NO_MERGES, MergeTree
 from skclustsig.separation._null import ChanceEvidence, draw_chance_evidence
-from skclustsig.separation._search import propose_groups, tidy_borders
+from skclustsig.separation._search import propose_splits, tidy_borders
 from skclustsig.separation._segments import find_segments
 from skclustsig.separation._space import fit_space, untie
 
@@ -347,12 +347,13 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
 
         level = chance.level(self.alpha)
         groups, tree = np.zeros(len(sample), dtype=np.intp), NO_MERGES
-        top = -np.inf
+        splits, top = [], -np.inf
         if len(rows) >= 2 * min_size:
             land = Landscape(rows, sample, min_size)
-            groups, top = propose_groups(land, owner, level, rng)
-        if groups.any():
-            tree = land.final_tree(groups[owner])
+            splits, top = propose_splits(land, owner, level, rng)
+        if splits:
+            groups = splits[-1].groups
+            tree = land.final_tree(groups[owner], splits)
             groups, top = tidy_borders(land, tree.cut(level)[groups]), tree.top
         # Equal rows share a cluster, unless that would leave one empty.
         if len(np.unique(groups[nearest])) <= groups.max():

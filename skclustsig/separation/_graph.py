@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import pairwise_distances_argmin_min
@@ -16,7 +15,7 @@ from skclustsig.separation._pieces_kernel import join_points
 # The nearest ten say how alike two rows' surroundings are. Ten more, with little
 # weight, carry the graph across the gaps that chance leaves in a thin shape.
 _N_CLOSE = 10
-N_EDGES = 20
+_N_EDGES = 20
 _N_NEIGHBOURS = 48
 
 
@@ -42,6 +41,11 @@ class Graph:
         one_way = sparse.coo_array((self.weights, tuple(self.edges.T)), shape=shape)
         return (one_way + one_way.T).tocsr()
 
+    def contacts(self, border: Indices) -> Indices:
+        """Return a border's edges, less those that only reach across from afar."""
+        weights = self.weights[border]
+        return self.edges[border[weights >= 0.05 * weights.max()]]
+
     def votes(self, labels: Indices) -> Floats:
         """Return, for each point and label, the weight of its neighbours with it."""
         return self.matrix @ np.eye(labels.max() + 1)[labels]
@@ -50,7 +54,7 @@ class Graph:
 def neighbour_graph(points: Floats) -> Graph:
     """Join each point to its nearest, weighted by the neighbours that they share."""
     n = len(points)
-    k, n_close = min(N_EDGES, n - 1), min(_N_CLOSE, n - 1)
+    k, n_close = min(_N_EDGES, n - 1), min(_N_CLOSE, n - 1)
     search = NearestNeighbors(n_neighbors=min(_N_NEIGHBOURS, n - 1))
     lengths, nearest = search.fit(points).kneighbors()
     close = np.c_[np.arange(n), nearest[:, :n_close]]
@@ -59,7 +63,7 @@ def neighbour_graph(points: Floats) -> Graph:
     )
     edges = np.c_[np.repeat(np.arange(n), k), nearest[:, :k].ravel()]
     shared = (member @ member.T)[edges[:, 0], edges[:, 1]] / (n_close + 1)
-    weights = (shared**2 + 1e-3) * np.tile(np.exp(-2 * np.arange(k) / n_close), n)
+    weights = (shared**2 + 1e-3) * np.tile(np.exp(-3 * np.arange(k) / n_close), n)
 
     bridges, spans = _bridges(points, edges)
     edges = np.r_[edges, bridges]
@@ -107,23 +111,3 @@ def without_strays(graph: Graph, labels: Indices) -> Indices:
         own = votes[np.arange(len(labels)), labels]
         labels = np.where(4 * own < votes.max(axis=1), votes.argmax(axis=1), labels)
     return renumber(labels)
-
-
-def links_along_a_line(k: ArrayLike) -> Floats:
-    """Return the mean number of links to k nearest across a point of a flat line."""
-    return np.multiply(k, np.add(k, 3)) / 4
-
-
-def neck_evidence(graph: Graph, first: Indices, second: Indices) -> float:
-    """Return the evidence that fewer links join two groups than would even on a line.
-
-    No lump is thinner than a line, so this holds whatever the groups' shape. For each k
-    it is a fit, on the low side, to minus the log of the chance of so few links there.
-    """
-    k = np.arange(1, min(len(first), len(second), graph.nearest.shape[1] + 1))
-    side = np.zeros(len(graph.points), dtype=np.int8)
-    side[first], side[second] = 1, -1
-    both = np.concatenate([first, second])
-    crosses = side[graph.nearest[both, : len(k)]] == -side[both, None]
-    share = crosses.sum(axis=0).cumsum() / links_along_a_line(k)
-    return float(np.max(0.9 * k * (1 - np.sqrt(share)).clip(0) ** 1.5))

@@ -1,18 +1,24 @@
 """All rows for measuring valleys, and a sample of them for finding what touches."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
 from skclustsig._typing import Floats, Indices, Mask
 from skclustsig.separation._graph import (
-    N_EDGES,
     Graph,
-    links_along_a_line,
-    neck_evidence,
     neighbour_graph,
     renumber,
 )
-from skclustsig.separation._merging import MergeTree, merge_pieces, split_by
+from skclustsig.separation._merging import (
+    FIRST_LEVEL,
+    MergeTree,
+    merge_pieces,
+    split_by,
+)
+from skclustsig.separation._neck import neck_evidence
 from skclustsig.separation._valley_kernel import Valleys
 
 AUTO_SAMPLES = 4_000
@@ -20,7 +26,8 @@ _N_CELLS = 64
 _ROWS_PER_CELL = 25
 # Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3.
 _FLAT_KURTOSIS = 2.3
-_MOST_NECK_EDGES = links_along_a_line(N_EDGES)
+# A border with this many edges for each row of a group is no neck.
+_MAX_NECK_EDGES = 4
 
 
 def farthest_first_cells(rows: Floats) -> Indices:
@@ -52,6 +59,14 @@ def is_flat(rows: Floats) -> bool:
     return bool(np.mean(along**4) < _FLAT_KURTOSIS * np.mean(along**2) ** 2)
 
 
+class Split(NamedTuple):
+    """One step of a search: the groups of the sample after it, and its evidence."""
+
+    groups: Indices
+    evidence: float
+    n_rows: int
+
+
 class Landscape:
     """Rows in coordinates, with the neighbour graph of a sample of them.
 
@@ -80,12 +95,14 @@ class Landscape:
         """
         if min(len(first), len(second)) < self.min_size:
             return -np.inf
-        edges = sample[graph.edges[border]]
+        edges = sample[graph.contacts(border)]
         found = self.valleys.evidence(first, second, edges, n_rows, enough)
         # The links of a sample that favours remote rows say nothing of the density.
-        if len(border) < _MOST_NECK_EDGES and len(self.sample) == len(self.rows):
-            groups = np.searchsorted(sample, first), np.searchsorted(sample, second)
-            found = max(found, neck_evidence(graph, *groups) - np.log(n_rows) - 1)
+        is_narrow = len(border) < _MAX_NECK_EDGES * min(len(first), len(second))
+        if is_narrow and len(self.sample) == len(self.rows):
+            a, b = np.searchsorted(sample, first), np.searchsorted(sample, second)
+            neck = neck_evidence(graph, a, b, graph.edges[border[0]])
+            found = max(found, neck - np.log(n_rows) - 1)
         return found
 
     def merge(
@@ -104,11 +121,13 @@ class Landscape:
 
         return merge_pieces(graph, pieces, members, test, level)
 
-    def final_tree(self, labels: Indices) -> MergeTree:
+    def final_tree(self, labels: Indices, splits: Sequence[Split] = ()) -> MergeTree:
         """Merge groups of all rows, charging each valley for its chances in them all.
 
         Chance makes valleys where the density is flat, and hardly in a group that rises
         to one peak. So the chances are counted in the pair and in the flat groups.
+        Two groups that one of the ``splits`` parted keep its evidence, unless they
+        show no sign of a valley themselves.
         """
         members = split_by(labels)
         flat = [is_flat(self.rows[rows[:: 1 + len(rows) // 2_000]]) for rows in members]
@@ -117,7 +136,13 @@ class Landscape:
 
         def test(a: Indices, b: Indices, border: Indices, _: float) -> float:
             n_rows = n_flat + is_peaked[a].sum() + is_peaked[b].sum()
-            return self.evidence(self.sample, self.graph, a, b, border, n_rows)
+            found = self.evidence(self.sample, self.graph, a, b, border, n_rows)
+            for split in splits if found > FIRST_LEVEL else ():
+                first, second = split.groups[self.graph.edges[border[0]]]
+                if first != second:
+                    charge = np.log(max(n_rows / split.n_rows, 1))
+                    return max(found, split.evidence - charge)
+            return found
 
         return merge_pieces(self.graph, labels[self.sample], members, test)
 

@@ -14,7 +14,7 @@ from skclustsig.separation._graph import (
     renumber,
     without_strays,
 )
-from skclustsig.separation._landscape import Landscape
+from skclustsig.separation._landscape import Landscape, Split
 from skclustsig.separation._merging import FIRST_LEVEL, MergeTree, split_by
 
 _K_VALUES = (2, 3, 4, 6, 9, 14, 20)
@@ -39,18 +39,18 @@ def _candidates(
     yield graph_pieces(graph, max(_MIN_PIECE, n // _MAX_GRAPH_PIECES)), level
 
 
-def propose_groups(
+def propose_splits(
     land: Landscape, owner: Indices, level: float, rng: np.random.Generator
-) -> tuple[Indices, float]:
+) -> tuple[list[Split], float]:
     """Split the sample, and then each part, while the evidence is above ``level``.
 
     Each row goes where its ``owner``, a position in the sample, does. Return the
-    sample's groups, and the most evidence for any split of the whole.
+    splits in order, and the most evidence for any split of the whole.
     """
     labels = np.zeros(len(land.sample), dtype=np.intp)
     # A part of the sample, its rows, and the place of each row's owner in that part.
     todo = [(np.arange(len(labels)), np.arange(len(owner)), owner)]
-    top = -np.inf
+    splits, top = [], -np.inf
     while todo:
         part, rows, owners = todo.pop()
         if len(rows) < 2 * land.min_size or len(part) < 2:
@@ -71,13 +71,15 @@ def propose_groups(
         if tree.top > level:
             groups = tree.cut(level)[pieces]
             labels[part] = labels.max() + 1 + groups
+            weakest = tree.levels[tree.levels > level][0]
+            splits.append(Split(renumber(labels), weakest, len(rows)))
             for inside, kept in zip(
                 split_by(groups), split_by(groups[owners]), strict=True
             ):
                 todo.append(
                     (part[inside], rows[kept], np.searchsorted(inside, owners[kept]))
                 )
-    return renumber(labels), top
+    return splits, top
 
 
 def tidy_borders(land: Landscape, labels: Indices) -> Indices:

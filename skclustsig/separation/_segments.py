@@ -8,7 +8,7 @@ from skclustsig._typing import Floats, Indices
 from skclustsig.separation._merging import split_by
 
 # A cut must remove this share of the whole data's variance to be worth having.
-_MIN_SHARE = 0.1
+_MIN_SHARE = 0.12
 # On average, the cuts of half-samples must put this share of the rows on its side.
 _MIN_AGREEMENT = 0.93
 _N_HALVES = 20
