@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._inspect import split_pipeline
+from skclustsig._typing import Estimator
 
 # matplotlib is optional, so its classes are known to the type checker alone.
 if TYPE_CHECKING:
@@ -48,14 +49,17 @@ def import_pyplot() -> Any:
     return plt
 
 
-def fitted(estimator: object, kind: type[T], selector: object = None) -> T:
+def fitted(
+    estimator: Estimator | None, kind: type[T], selector: Estimator | None = None
+) -> T:
     """Return the estimator to draw, taken from the end of a Pipeline if need be.
 
     ``selector`` is the name that the argument once had in some displays.
     """
     if estimator is not None and selector is not None:
         raise TypeError("selector is the old name of estimator; pass only estimator.")
-    model = split_pipeline(selector if estimator is None else estimator)[1]
+    given = selector if estimator is None else estimator
+    model = None if given is None else split_pipeline(given)[1]
     if not isinstance(model, kind):
         raise TypeError(
             f"This display needs a fitted {kind.__name__}; got {type(model).__name__}. "
