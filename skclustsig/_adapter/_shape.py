@@ -42,19 +42,24 @@ def curved_k(X: Floats, partitions: Labels) -> int | None:
     """Return the k of a partition into clear clusters that are not compact, if any.
 
     Rings and moons are such. So are far groups that a clusterer merges at random for
-    want of more clusters, which is why the finest clear partition decides.
+    want of more clusters, but then a finer partition is compact and just as clear.
     """
     neighbors = nearest_rows(X)
-    for labels in partitions[::-1]:
+    curved, straight = [], []  # The links that each partition cuts, and its k.
+    for labels in partitions:
         codes = np.unique(labels, return_inverse=True)[1]
         if codes.max() > 0 and are_cut_off(codes, neighbors).all():
             compact = distances(X, cluster_means(X, codes), "euclidean").argmin(axis=1)
             own, other = (np.sum(c[neighbors] != c[:, None]) for c in (codes, compact))
-            if np.mean(compact != codes) > _COMPACT and other > 4 * own:
-                return int(codes.max()) + 1
-            if np.mean(compact != codes) <= _COMPACT and other <= own + _N_NEIGHBORS:
-                return None
-    return None
+            if np.mean(compact != codes) <= _COMPACT:
+                straight.append((own, int(codes.max()) + 1))
+            elif other > 4 * own:
+                curved.append((own, int(codes.max()) + 1))
+    if not curved:
+        return None
+    n_cut, k = min(curved)
+    is_excused = any(more > k and own <= n_cut + _N_NEIGHBORS for own, more in straight)
+    return None if is_excused else k
 
 
 def _has_valley(position: Floats, is_second: np.ndarray) -> bool:

@@ -230,6 +230,12 @@ def test_far_groups_that_are_merged_at_random_are_not_curved():
     assert curved_k(X, np.array([y % 2, y])) is None
 
 
+def test_compact_pieces_of_moons_do_not_hide_the_moons():
+    X, y = make_moons(2000, noise=0.05, random_state=0)
+    halves = 2 * y + (X[:, 0] > y)
+    assert curved_k(X, np.array([y, halves])) == 2
+
+
 def add(X, offsets):
     return X + offsets
 
