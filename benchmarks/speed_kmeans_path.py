@@ -20,7 +20,7 @@ SIZES = [
 
 
 def main() -> None:
-    names = [name for name in instruction_sets() if name != "scalar"] or ["scalar"]
+    names = instruction_sets()
     rows = []
     for n_rows, n_features in SIZES:
         X = blobs(n_rows, n_features)
