@@ -1,11 +1,14 @@
 """k-means for a whole list of k, on the compiled kernel."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import pdist
 from sklearn.cluster import KMeans
 
 from skclustsig._adapter._kmeans_kernel import instruction_sets, solve
@@ -13,6 +16,9 @@ from skclustsig._typing import Floats
 
 _FASTEST = instruction_sets()[0]
 _C_INT_MAX = 2**31 - 1
+
+# A k that gains this many times less than the next has probably missed a cluster.
+_SUSPECT_RATIO = 3
 
 
 class KMeansSolutions(NamedTuple):
@@ -38,7 +44,8 @@ def kmeans_path(
     """Run k-means for each of the rising ``k_values``.
 
     Each k gets ``n_init`` greedy k-means++ starts, and one more from the best solution
-    for the k before it. For the first k, that one is from the centres ``start``.
+    for the k before it. For the first k, that one is from the centres ``start``. A k
+    that gains far less than k + 1 gets another, by merging two clusters of k + 1.
     """
     X = np.ascontiguousarray(X, dtype=np.float64)
     ks = np.array(k_values, dtype=np.int32)
@@ -72,7 +79,40 @@ def kmeans_path(
     outputs = (labels, centers, inertia, n_found)
     solve(X, ks, start, n_init, max_iter, tol, seed, instruction_set, *outputs)
     by_k = [centers[first:last] for first, last in pairwise(edges)]
-    return KMeansSolutions(labels, by_k, inertia, n_found)
+    found = KMeansSolutions(labels, by_k, inertia, n_found)
+    if n_init:
+        rerun = partial(kmeans_path, X, seed=seed, n_init=0, max_iter=max_iter, tol=tol)
+        _mend_from_above(found, partial(rerun, instruction_set=instruction_set))
+    return found
+
+
+def _mend_from_above(
+    found: KMeansSolutions, rerun: Callable[..., KMeansSolutions]
+) -> None:
+    """Improve, in place, each k that gains far less than k + 1 does."""
+    labels, centers, inertia, n_found = found
+    i = last = len(centers) - 2
+    while i > 0:
+        k = len(centers[i])
+        gain, next_gain = inertia[i - 1] - inertia[i], inertia[i] - inertia[i + 1]
+        is_next = n_found[i + 1] == len(centers[i + 1]) == k + 1
+        if is_next and next_gain > _SUSPECT_RATIO * gain:
+            merged = _merge_closest(centers[i + 1], np.bincount(labels[i + 1]))
+            run = rerun([k], start=merged)
+            if inertia[i + 1] <= run.inertia[0] < inertia[i]:
+                labels[i], centers[i], inertia[i], n_found[i] = (row[0] for row in run)
+                i = min(i + 1, last)  # Now k + 1 may gain too little.
+                continue
+        i -= 1
+
+
+def _merge_closest(centers: Floats, sizes: NDArray[np.intp]) -> Floats:
+    """Return the centres after the merger that adds least to the sum of squares."""
+    first, second = np.triu_indices(len(centers), 1)
+    costs = pdist(centers, "sqeuclidean") / (1 / sizes[first] + 1 / sizes[second])
+    pair = [first[costs.argmin()], second[costs.argmin()]]
+    joined = np.average(centers[pair], axis=0, weights=sizes[pair])
+    return np.vstack([np.delete(centers, pair, axis=0), joined])
 
 
 def remarks_on_starts(final: KMeans) -> list[str]:
@@ -81,5 +121,5 @@ def remarks_on_starts(final: KMeans) -> list[str]:
         return []
     return [
         f"For each k, k-means ran from n_init={final.n_init} random start(s) and also "
-        "from a solution already found, and kept the best."
+        "from solutions already found, and kept the best."
     ]

@@ -138,3 +138,16 @@ def test_max_iter_may_be_as_large_as_python_allows(instruction_set, iris):
         for m in (2**63 - 1, 300)
     )
     assert_array_equal(huge.labels, usual.labels)
+
+
+def test_a_missed_cluster_is_recovered_from_a_larger_k(instruction_set):
+    # In many dimensions, k-means++ often puts two centres in one cluster.
+    y, n_exact = np.arange(400) % 20, 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(20, 100))[y] + rng.normal(size=(400, 100))
+        path = kmeans_path(
+            X, range(1, 31), seed=seed, n_init=1, instruction_set=instruction_set
+        )
+        n_exact += len(set(zip(y, path.labels[19], strict=True))) == 20
+    assert n_exact >= 6
