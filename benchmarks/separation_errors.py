@@ -4,11 +4,11 @@ The graph communities need scikit-network, whose Louvain method makes them.
 """
 
 import argparse
+from functools import cache
 
 import numpy as np
 from _common import print_table
 from _curved import LUMPS, draw_lump
-from joblib import Parallel, delayed
 from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, ward
 from sklearn.cluster import KMeans
@@ -17,15 +17,32 @@ from sklearn.neighbors import kneighbors_graph
 from sknetwork.clustering import Louvain
 
 from skclustsig import SignificantClustering, merge_clusters
+from skclustsig._engine._resampling import Resampler
+from skclustsig._valleys import _labelling
+from skclustsig._valleys._null import draw_chance_evidence
 from skclustsig.datasets import make_overlapping_clusters
+from skclustsig.separation import _estimator
 
 METHODS = ["Ours", "k-means", "Ward", "Louvain"]
 # The method was designed on seeds below 30 and from 10,000 on.
 FIRST_SEED = 1_000
 
 
+@cache
+def _drawn(n_rows: int, n_resamples: int, entropy: int, key: tuple[int, ...]):
+    seed = np.random.SeedSequence(entropy, spawn_key=key)
+    with Resampler() as resampler:
+        return draw_chance_evidence(n_rows, n_resamples, seed, resampler)
+
+
+def _draw_once(n_rows, n_resamples, seed, resampler):
+    """Return the same draws as ever, which depend on the seed and the size alone."""
+    return _drawn(n_rows, n_resamples, seed.entropy, seed.spawn_key)
+
+
 def count_clusters(X: np.ndarray, k: int, seed: int) -> list[int]:
     """Return what SignificantClustering finds, and what is left of others' clusters."""
+    _estimator.draw_chance_evidence = _labelling.draw_chance_evidence = _draw_once
     found = [SignificantClustering(random_state=seed).fit(X).n_clusters_]
     if X.shape[1] > 200:  # As one would before clustering so many features.
         X = PCA(50, random_state=seed).fit_transform(X)
@@ -57,12 +74,11 @@ def main() -> None:
     parser.add_argument("--shapes", nargs="*", default=list(LUMPS), choices=LUMPS)
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--power-samples", type=int, default=100)
-    parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
 
     def rates(trial, n_samples, *cell):
         seeds = range(FIRST_SEED, FIRST_SEED + n_samples)
-        found = Parallel(args.jobs)(delayed(trial)(*cell, seed) for seed in seeds)
+        found = [trial(*cell, seed) for seed in seeds]
         row = [*cell, *(f"{rate:.3f}" for rate in np.mean(found, axis=0))]
         print(*row, sep=" | ", flush=True)
         return row

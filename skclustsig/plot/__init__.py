@@ -7,7 +7,9 @@ from skclustsig.plot._instability import InstabilityDisplay
 from skclustsig.plot._jump import JumpDisplay
 from skclustsig.plot._null_check import NullCheckDisplay
 from skclustsig.plot._quantitation import QuantitationMapDisplay
+from skclustsig.plot._separation import SeparationDisplay
 from skclustsig.plot._validity import ValidityDisplay
+from skclustsig.plot._valley import ValleyDisplay
 
 __all__ = [
     "AndrewsCurvesDisplay",
@@ -17,5 +19,7 @@ __all__ = [
     "JumpDisplay",
     "NullCheckDisplay",
     "QuantitationMapDisplay",
+    "SeparationDisplay",
     "ValidityDisplay",
+    "ValleyDisplay",
 ]

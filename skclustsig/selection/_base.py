@@ -27,6 +27,7 @@ from skclustsig.selection._study import (
     feasible_k_values,
     sample_rows,
 )
+from skclustsig.selection._valley_remark import valley_caveats
 
 
 class BaseKSelector(TransformerMixin, BaseSelector):
@@ -153,6 +154,7 @@ class BaseKSelector(TransformerMixin, BaseSelector):
         self.n_samples_used_ = len(study.rows)
         self.n_clusters_ = int(self._select(study, resampler))
         self._adopt(study.final(self.n_clusters_), study)
+        self._data_caveats += valley_caveats(study, self.n_clusters_, resampler)
         clusterer, n_rows = study.clusterer, study.full.shape[0]
         is_raw = not (clusterer.has_steps or clusterer.pairwise)
         if self.n_clusters_ == 1 and is_raw and clusterer.metric == "euclidean":

@@ -32,27 +32,26 @@ from skclustsig._typing import (
     Metric,
     RandomStateLike,
 )
-from skclustsig.separation._common import (
+from skclustsig._valleys._checks import (
     MIN_CLUSTER_SIZE,
-    as_linkage,
     check_for_metric,
     check_metric,
     data_caveats,
     encode_labels,
-    rank_by_size,
 )
-from skclustsig.separation._landscape import (
+from skclustsig._valleys._graph import rank_by_size
+from skclustsig._valleys._landscape import (
     AUTO_SAMPLES,
     Landscape,
     farthest_first_cells,
     labelled_landscape,
     sample_rows,
 )
-from skclustsig.separation._merging import NO_MERGES, MergeTree
-from skclustsig.separation._null import ChanceEvidence, draw_chance_evidence
+from skclustsig._valleys._merging import NO_MERGES, MergeTree
+from skclustsig._valleys._null import ChanceEvidence, draw_chance_evidence
+from skclustsig._valleys._space import fit_space, untie
 from skclustsig.separation._search import propose_splits, tidy_borders
 from skclustsig.separation._segments import find_segments
-from skclustsig.separation._space import fit_space, untie
 
 _MAX_LISTED = 12
 
@@ -396,7 +395,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         self.n_clusters_ = len(rank)
         self.pvalue_ = float(chance.pvalue(top))
         above = tree.above(chance.level(self.alpha), rank)
-        self.linkage_ = as_linkage(above.children, above.levels)
+        self.linkage_ = above.linkage()
         self.node_pvalues_ = chance.pvalue(above.levels)
 
 

@@ -6,24 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skclustsig._engine._random import child_seed, seed_sequence
+from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._caveats import format_summary
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._validation import check_data, check_execution, check_n_resamples
 from skclustsig._typing import Floats, Indices, MatrixLike, Metric, RandomStateLike
-from skclustsig.separation._common import (
-    MIN_CLUSTER_SIZE,
-    as_linkage,
+from skclustsig._valleys._checks import (
     check_for_metric,
     check_metric,
     data_caveats,
     encode_labels,
-    rank_by_size,
 )
-from skclustsig.separation._landscape import AUTO_SAMPLES, labelled_landscape
-from skclustsig.separation._null import draw_chance_evidence
-from skclustsig.separation._space import fit_space, untie
+from skclustsig._valleys._graph import rank_by_size
+from skclustsig._valleys._labelling import merge_labels
 
 _MAX_LISTED = 12
 
@@ -160,7 +156,7 @@ def merge_clusters(
     >>> from sklearn.cluster import KMeans
     >>> from sklearn.datasets import make_moons
     >>> from skclustsig import merge_clusters
-    >>> X, _ = make_moons(400, noise=0.05, random_state=0)
+    >>> X, _ = make_moons(600, noise=0.05, random_state=0)
     >>> labels = KMeans(12, random_state=0).fit_predict(X)
     >>> result = merge_clusters(X, labels, random_state=0)
     >>> result.n_clusters, result.pvalue
@@ -179,19 +175,10 @@ def merge_clusters(
         )
     check_for_metric(values, metric)
 
-    rng = np.random.default_rng(child_seed(seed, 0))
     with Resampler(n_jobs, verbose) as resampler:
-        space = fit_space(values, metric, rng)
-        points = space.transform(values)
-        kept, rows = untie(values, space, points, codes, rng)
-        chance = draw_chance_evidence(
-            len(rows), n_resamples, child_seed(seed, 1), resampler
+        laid, tree, chance = merge_labels(
+            values, codes, metric, n_resamples, seed, resampler
         )
-        land, pieces = labelled_landscape(
-            rows, codes[kept], AUTO_SAMPLES, MIN_CLUSTER_SIZE, rng
-        )
-        tree = land.final_tree(pieces)
-
     groups = tree.cut(chance.level(alpha))
     groups = rank_by_size(groups[codes[codes >= 0]])[groups]
     mapping = dict(zip(names.tolist(), groups.tolist(), strict=True))
@@ -203,8 +190,10 @@ def merge_clusters(
         n_clusters=int(groups.max() + 1),
         mapping=mapping,
         pvalue=float(chance.pvalue(tree.top)),
-        linkage=as_linkage(tree.children, tree.levels),
+        linkage=tree.linkage(),
         node_pvalues=chance.pvalue(tree.levels),
         alpha=alpha,
-        caveats=tuple(data_caveats(values, columns, metric, points, len(rows))),
+        caveats=tuple(
+            data_caveats(values, columns, metric, laid.points, len(laid.labels))
+        ),
     )

@@ -6,12 +6,11 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
-from sklearn.datasets import make_blobs
+from sklearn.datasets import make_blobs, make_moons
 
+from skclustsig import merge_clusters
 from skclustsig.selection import split_test
-from skclustsig.selection._split_test import in_corridor, step_down_pvalues
 
 
 def quick(X, labels, **options):
@@ -112,27 +111,20 @@ def test_degenerate_clusters_are_no_evidence():
     assert quick([[0, 0], [1, 2]], [0, 1]).pvalue.tolist() == [1]
 
 
-def test_summary_warns_of_ties_and_wide_columns():
-    X = np.random.default_rng(0).poisson(2, (200, 2)) * [1, 1000]
-    summary = quick(X, X[:, 1] > 2000).summary()
-    assert "repeated" in summary and "Column 1" in summary
+def test_summary_warns_of_copies_and_wide_columns():
+    X = np.random.default_rng(0).normal(size=(100, 2)).repeat(2, axis=0) * [1, 1000]
+    summary = quick(X, X[:, 1] > 0).summary()
+    assert "100 of the 200 rows are distinct" in summary and "Column 1" in summary
 
 
-def test_corridor_against_moving_each_row():
-    rng = np.random.default_rng(0)
-    X, centers = rng.normal(size=(500, 3)), rng.normal(size=(6, 3))
-    gap = centers[1] - centers[0]
-    moved = X - np.outer((X - centers[:2].mean(axis=0)) @ gap / (gap @ gap), gap)
-    expected = cdist(moved, centers).argmin(axis=1) < 2
-    assert 0 < expected.sum() < 500
-    to_centers = cdist(X, centers, "sqeuclidean")
-    assert_array_equal(in_corridor(to_centers, centers, 0, 1), expected)
-
-
-def test_step_down_is_sidaks_for_independent_tests():
-    null = np.random.default_rng(0).random((200_000, 3))
-    pvalues = step_down_pvalues(1 - np.array([0.2, 0.01, 0.15]), null)
-    assert_allclose(pvalues, [1 - 0.85**2, 1 - 0.99**3, 1 - 0.85**2], atol=0.004)
+def test_pairs_are_separate_where_merge_clusters_keeps_them_apart():
+    X, _ = make_moons(600, noise=0.05, random_state=0)
+    labels = KMeans(14, random_state=0).fit_predict(X)
+    result = quick(X, labels)
+    mapping = merge_clusters(X, labels, n_resamples=39, random_state=0).mapping
+    is_parted = [mapping[a] != mapping[b] for a, b in result.pairs]
+    assert_array_equal(result.pvalue <= 0.05, is_parted)
+    assert 0 < sum(is_parted) < len(is_parted)
 
 
 @pytest.mark.parametrize(

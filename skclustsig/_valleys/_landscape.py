@@ -7,19 +7,19 @@ import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
 from skclustsig._typing import Floats, Indices, Mask
-from skclustsig.separation._graph import (
+from skclustsig._valleys._graph import (
     Graph,
     neighbour_graph,
     renumber,
 )
-from skclustsig.separation._merging import (
+from skclustsig._valleys._merging import (
     FIRST_LEVEL,
     MergeTree,
     merge_pieces,
     split_by,
 )
-from skclustsig.separation._neck import neck_evidence
-from skclustsig.separation._valley_kernel import Valleys
+from skclustsig._valleys._neck import neck_evidence
+from skclustsig._valleys._valley_kernel import Valleys
 
 AUTO_SAMPLES = 4_000
 _N_CELLS = 64

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skclustsig._typing import Floats, Indices
-from skclustsig.separation._graph import Graph, renumber
+from skclustsig._valleys._graph import Graph, renumber
 
 # Pairs with less evidence than this show no sign of a valley, and merge at once.
 FIRST_LEVEL = 1.0
@@ -44,6 +44,14 @@ class MergeTree:
         number = np.arange(2 * n_pieces - 1) - 2 * n_below
         number[np.unique(self._roots(level))] = names
         return MergeTree(number[self.children[n_below:]], self.levels[n_below:])
+
+    def linkage(self) -> Floats:
+        """Return the tree in SciPy's format, with the evidence as the height."""
+        n_pieces = len(self.levels) + 1
+        counts = [1] * n_pieces
+        for first, second in self.children:
+            counts.append(counts[first] + counts[second])
+        return np.c_[np.sort(self.children), self.levels.clip(0), counts[n_pieces:]]
 
     def _roots(self, level: float) -> Indices:
         n_pieces = len(self.levels) + 1

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from skclustsig._engine._resampling import Resampler
 from skclustsig._typing import Floats
-from skclustsig.separation._valley_kernel import line_evidence
+from skclustsig._valleys._valley_kernel import line_evidence
 
 # The charges keep the evidence of larger lumps from growing, so this size serves all.
 _MAX_ROWS = 240
@@ -20,7 +20,8 @@ class _FlatLine:
     n_rows: int
 
     def __call__(self, rng: np.random.Generator) -> float:
-        return line_evidence(np.sort(rng.random(self.n_rows)))
+        # Less than none is none, for the data too.
+        return max(line_evidence(np.sort(rng.random(self.n_rows))), 0.0)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.neighbors import NearestNeighbors
 
 from skclustsig._typing import Floats, Indices, Labels
-from skclustsig.separation._pieces_kernel import join_points
+from skclustsig._valleys._pieces_kernel import join_points
 
 # The nearest ten say how alike two rows' surroundings are. Ten more, with little
 # weight, carry the graph across the gaps that chance leaves in a thin shape.
@@ -22,6 +22,11 @@ _N_NEIGHBOURS = 48
 def renumber(labels: Labels) -> Indices:
     """Return the labels as 0, 1, ... in their order."""
     return np.unique(labels, return_inverse=True)[1]
+
+
+def rank_by_size(labels: Indices) -> Indices:
+    """Return a new number for each label: 0 for the most frequent, and so on."""
+    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skclustsig._typing import Floats, Indices
-from skclustsig.separation._graph import Graph
+from skclustsig._valleys._graph import Graph
 
 _MAX_NEAR = 100
 # With fewer neighbours, the graph of one lump falls apart by chance.

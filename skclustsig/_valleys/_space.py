@@ -20,7 +20,7 @@ _MAX_LANDMARKS = 1_000
 _BATCH_CELLS = 4_000_000
 # Metrics in which moving a value a little moves the row a little.
 _COLUMNWISE = ("euclidean", "l2", "sqeuclidean", "manhattan", "cityblock", "l1")
-_DIRECT = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
+DIRECT_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _features(X: Any, metric: Metric, landmarks: Any) -> Any:
 
 def fit_space(X: Any, metric: Metric, rng: np.random.Generator) -> Space:
     """Return coordinates for X, in units in which its widest axis has spread 1."""
-    if metric in _DIRECT:
+    if metric in DIRECT_METRICS:
         features = _features(X, metric, None)
         return Space(metric, None, *_principal_axes(features, rng))
     chosen = np.sort(rng.permutation(X.shape[0])[:_MAX_LANDMARKS])

@@ -1,4 +1,4 @@
-"""What SignificantClustering and merge_clusters share: checks, the tree, remarks."""
+"""Checks on the metric and the labels, and remarks on the data."""
 
 import warnings
 from typing import Any
@@ -17,7 +17,6 @@ from skclustsig._input._limits import FEW_POINTS, MAX_K
 from skclustsig._input._validation import check_labels, check_pairwise
 from skclustsig._stats._outliers import outlier_caveats
 from skclustsig._typing import Floats, Indices, Matrix, Metric
-from skclustsig.separation._graph import renumber
 
 MIN_CLUSTER_SIZE = FEW_POINTS + 1
 _MAX_PIECES = 10 * MAX_K
@@ -70,19 +69,6 @@ def encode_labels(labels: ArrayLike, n_rows: int) -> tuple[NDArray[Any], Indices
             f"{is_cluster.sum():,}. Cluster more coarsely."
         )
     return names[is_cluster], np.where(is_cluster, is_cluster.cumsum() - 1, -1)[codes]
-
-
-def rank_by_size(labels: Indices) -> Indices:
-    """Return a new number for each label: 0 for the most frequent, and so on."""
-    return renumber(np.argsort(np.argsort(-np.bincount(labels), kind="stable")))
-
-
-def as_linkage(children: Indices, levels: Floats) -> Floats:
-    """Return merges in SciPy's format, with the evidence as their height."""
-    counts = [1] * (len(children) + 1)
-    for first, second in children:
-        counts.append(counts[first] + counts[second])
-    return np.c_[np.sort(children), levels.clip(0), counts[len(children) + 1 :]]
 
 
 def data_caveats(

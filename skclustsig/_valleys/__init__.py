@@ -1,0 +1,1 @@
+"""The test for a valley between groups of rows, and its null distribution."""

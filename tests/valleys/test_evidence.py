@@ -1,0 +1,158 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster.hierarchy import fcluster, is_valid_linkage
+from scipy.spatial.distance import cdist, pdist
+from scipy.special import xlogy
+from sklearn.linear_model import Ridge
+from sklearn.metrics import adjusted_rand_score
+
+from skclustsig._stats._montecarlo import monte_carlo_pvalue
+from skclustsig._valleys._graph import graph_pieces, neighbour_graph
+from skclustsig._valleys._merging import merge_pieces, split_by
+from skclustsig._valleys._neck import count_links, neck_evidence
+from skclustsig._valleys._null import ChanceEvidence
+from skclustsig._valleys._space import fit_space, untie
+from skclustsig._valleys._valley_kernel import Valleys
+
+FIRST, SECOND, EDGE = np.arange(11), np.arange(11, 22), np.array([[0, 11]])
+
+
+def two_sides(seed, n_features):
+    """Eleven rows a side are one patch, and on a sphere none is weighed down."""
+    X = np.random.default_rng(seed).normal(size=(22, n_features))
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    return X + 2.5 * (np.arange(22) > 10)[:, None] * np.eye(n_features)[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_line_is_a_ridge_regression_refitted_without_each_row(seed):
+    X, y = two_sides(seed, 6), np.arange(22) > 10
+    within = sum(X[side].var(axis=0).sum() * 11 for side in (FIRST, SECOND))
+    ridge = Ridge((2 / 22 + 0.05) * within)
+    line = np.array(
+        [
+            ridge.fit(np.delete(X, i, 0), np.delete(y, i)).predict(X[[i]])[0]
+            for i in range(22)
+        ]
+    )
+    zero, one = np.median(line[:11]), np.median(line[11:])
+    first, second, _ = Valleys(X).profile(FIRST, SECOND, EDGE, 22)
+    assert_allclose(np.r_[first, second], (line - zero) / (one - zero), atol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_evidence_against_unbinned_windows(seed):
+    X = np.random.default_rng(seed).normal(size=(22, 1))
+    X[11:] += 6
+    valleys = Valleys(X)
+    line = np.concatenate(valleys.profile(FIRST, SECOND, EDGE, 22)[:2])
+
+    def count(place, width):
+        return np.sqrt(2) * np.exp(-0.5 * ((line - place) / width) ** 2).sum()
+
+    peak, options = min(count(0, 0.12), count(1, 0.12)), []
+    for level in range(4):
+        share = 0.5**level
+        low = min(count(t, 0.12 * share) for t in np.linspace(0.2, 0.8, 61))
+        rate = (peak + low) / (1 + share)
+        options.append(
+            xlogy(peak, peak / rate) + xlogy(low, low / share / rate) - level
+        )
+    found = valleys.evidence(FIRST, SECOND, EDGE, 22)
+    assert found == pytest.approx(max(options) - 3 / 11, abs=0.25)
+
+
+def test_bend_tells_an_arc_from_a_blob():
+    rng = np.random.default_rng(0)
+    angle, rows = rng.uniform(0, np.pi, 300), np.arange(300)
+    arc = np.c_[np.cos(angle), np.sin(angle), rng.normal(scale=0.05, size=300)]
+    assert Valleys(arc).bend(rows) > 0.8
+    assert Valleys(rng.normal(size=(300, 3)) * [3, 1, 1]).bend(rows) < 0.1
+
+
+def test_links_against_all_distances():
+    X = np.random.default_rng(0).normal(size=(80, 3))
+    first, second = np.arange(30), np.arange(40, 80)
+    rank = cdist(X, X).argsort(axis=1).argsort(axis=1)
+    across = np.r_[
+        rank[np.ix_(first, second)].ravel(), rank[np.ix_(second, first)].ravel()
+    ]
+    expected = [np.sum(across <= k) for k in range(1, 13)]
+    assert_array_equal(count_links(neighbour_graph(X), first, second, 12), expected)
+
+
+def test_a_neck_in_a_flat_line_is_as_rare_as_its_evidence_says():
+    # Evidence e should have a chance of about exp(-e) at most: 5 of 100 for e = 3.
+    rng, first, second = np.random.default_rng(0), np.arange(60), np.arange(60, 120)
+    found = [
+        neck_evidence(neighbour_graph(line), first, second, np.array([59, 60]))
+        for line in np.sort(rng.random((100, 120, 1)), axis=1)
+    ]
+    assert np.sum(np.greater(found, 3)) <= 15 < np.sum(np.greater(found, 0.1))
+
+
+def test_the_graph_is_connected_and_its_pieces_are_large_and_pure():
+    rng = np.random.default_rng(0)
+    groups = np.arange(200) % 4
+    graph = neighbour_graph(rng.normal(size=(200, 2)) + 50 * groups[:, None])
+    assert len({tuple(sorted(pair)) for pair in groups[graph.edges]}) == 4 + 3
+    for rows in split_by(graph_pieces(graph, 8)):
+        assert len(rows) >= 8 and len(set(groups[rows])) == 1
+
+
+def test_merging_by_the_gap_is_single_linkage():
+    line = np.sort(np.random.default_rng(0).uniform(0, 100, 60))
+    pieces = np.arange(60) // 3
+
+    def gap(a, b, border, level):
+        return 1 + abs(line[a][:, None] - line[b]).min()
+
+    tree = merge_pieces(neighbour_graph(line[:, None]), pieces, split_by(pieces), gap)
+    assert_allclose(tree.levels, 1 + np.sort(np.diff(line)[2::3]))
+    assert is_valid_linkage(tree.linkage())
+    groups = tree.cut(tree.levels[12])
+    assert adjusted_rand_score(groups, fcluster(tree.linkage(), 7, "maxclust")) == 1
+    names = np.array([3, 0, 6, 1, 5, 2, 4])
+    coarse = fcluster(tree.above(tree.levels[12], names).linkage(), 3, "maxclust")
+    assert adjusted_rand_score(coarse[names[groups]], tree.cut(tree.levels[16])) == 1
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.05, 0.07, 0.5])
+def test_the_level_and_the_p_value_agree(alpha):
+    rng = np.random.default_rng(0)
+    chance = ChanceEvidence(np.sort(rng.normal(size=199)))
+    evidence = np.r_[chance.draws, rng.normal(size=500)]
+    assert_allclose(
+        chance.pvalue(evidence), monte_carlo_pvalue(evidence, chance.draws[:, None])
+    )
+    assert_array_equal(chance.pvalue(evidence) <= alpha, evidence > chance.level(alpha))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "minkowski", "precomputed", "cosine"])
+def test_coordinates_keep_the_distances_of_new_rows(metric):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(70, 5))
+    expected = np.sqrt(pdist(X[50:], "cosine")) if metric == "cosine" else pdist(X[50:])
+    X = cdist(X, X[:50]) if metric == "precomputed" else X
+    found = pdist(fit_space(X[:50], metric, rng).transform(X[50:]))
+    assert_allclose(found / found[0], expected / expected[0], rtol=1e-6)
+
+
+def untied(X):
+    rng = np.random.default_rng(0)
+    space = fit_space(X, "euclidean", rng)
+    return untie(X, space, space.transform(X), None, rng)
+
+
+def test_copies_count_once_and_rounded_rows_each_time():
+    rng = np.random.default_rng(0)
+    assert len(untied(rng.normal(size=(50, 3)).repeat(4, axis=0))[0]) == 50
+    kept, rows = untied(rng.poisson(3, (200, 2)).astype(float))
+    assert len(kept) == len(np.unique(rows, axis=0)) == 200
+
+
+def test_a_nearly_constant_column_adds_little_noise():
+    X = np.c_[np.random.default_rng(0).normal(size=500), np.arange(500) < 5] * [1, 10]
+    space = fit_space(X, "euclidean", np.random.default_rng(0))
+    assert np.square(untied(X)[1] - space.transform(X)).sum(axis=1).mean() < 1
