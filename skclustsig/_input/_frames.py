@@ -14,7 +14,7 @@ from skclustsig._typing import Labels, MatrixLike
 def frame_library(X: object) -> str | None:
     """Return "pandas" or "polars" if X is such a frame, without importing either."""
     for name in ("pandas", "polars"):
-        if name in sys.modules and isinstance(X, sys.modules[name].DataFrame):
+        if sys.modules.get(name) and isinstance(X, sys.modules[name].DataFrame):
             return name
     return None
 

@@ -1,5 +1,6 @@
 """All rows for measuring valleys, and a sample of them for finding what touches."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _N_CELLS = 64
 _ROWS_PER_CELL = 25
 # Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3.
 _FLAT_KURTOSIS = 2.3
+# More evidence than this only tells the groups' sizes, so the tree goes by their gap.
+_BEYOND_DOUBT = 10.0
 # A border with this many edges for each row of a group is no neck.
 _MAX_NECK_EDGES = 4
 
@@ -137,11 +140,14 @@ class Landscape:
         def test(a: Indices, b: Indices, border: Indices, _: float) -> float:
             n_rows = n_flat + is_peaked[a].sum() + is_peaked[b].sum()
             found = self.evidence(self.sample, self.graph, a, b, border, n_rows)
+            edge = self.graph.edges[border[0]]
             for split in splits if found > FIRST_LEVEL else ():
-                first, second = split.groups[self.graph.edges[border[0]]]
-                if first != second:
+                if np.ptp(split.groups[edge]):
                     charge = np.log(max(n_rows / split.n_rows, 1))
-                    return max(found, split.evidence - charge)
+                    found = max(found, split.evidence - charge)
+                    break
+            if found > _BEYOND_DOUBT:
+                return _BEYOND_DOUBT * (1 + math.dist(*self.graph.points[edge]))
             return found
 
         return merge_pieces(self.graph, labels[self.sample], members, test)

@@ -106,7 +106,7 @@ def merge_pieces(
     for code, weight, edges in zip(
         codes.tolist(), weights, split_by(pair), strict=True
     ):
-        connect(*divmod(code, n_pieces), weight, [edges])
+        connect(code // n_pieces, code % n_pieces, weight, [edges])
 
     children, levels = [], []
     while len(borders) > 1:

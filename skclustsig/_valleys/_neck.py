@@ -32,7 +32,8 @@ def neck_evidence(
     for group in (first, second):
         n_near = min(len(group) // 2, _MAX_NEAR)
         order = np.square(graph.points[group] - site).sum(axis=1).argpartition(n_near)
-        inside.append(count_links(graph, *np.split(group[order], [n_near]), len(k)))
+        near, far = group[order[:n_near]], group[order[n_near:]]
+        inside.append(count_links(graph, near, far, len(k)))
     # Half, as a group that is touched in its middle is cut on both sides.
     expected = np.maximum(along_a_line, np.minimum(*inside) / 2)
     depth = (1 - np.sqrt(count_links(graph, first, second, len(k)) / expected)).clip(0)

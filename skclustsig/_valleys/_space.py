@@ -17,6 +17,7 @@ from skclustsig._typing import Floats, Indices, Labels, Metric
 
 MAX_DIMENSIONS = 32
 _MAX_LANDMARKS = 1_000
+_LONG_SCALE = 7
 _BATCH_CELLS = 4_000_000
 # Metrics in which moving a value a little moves the row a little.
 _COLUMNWISE = ("euclidean", "l2", "sqeuclidean", "manhattan", "cityblock", "l1")
@@ -162,6 +163,11 @@ def _within_rounding(column: Floats, rng: np.random.Generator) -> Floats:
     above[0], below[-1] = ends
     below, above = np.minimum(below, 2 * above) / 2, np.minimum(above, 2 * below) / 2
     shifts = rng.random(len(column)) * (below + above)[codes] - below[codes]
+    if len(values) >= _LONG_SCALE:
+        # On a long scale people prefer some values, such as 5, to those beside them.
+        shifts += (
+            rng.uniform(-1, 1, len(column)) * 1.5 * np.minimum(below, above)[codes]
+        )
     # The gap beside a value needs no more rows than a few times its neighbour's. To
     # spread all of a nearly constant column would bury the other columns in noise.
     beside = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])

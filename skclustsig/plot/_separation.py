@@ -6,7 +6,7 @@ import numpy as np
 
 from skclustsig._adapter._inspect import split_pipeline
 from skclustsig._input._validation import check_data
-from skclustsig._typing import Floats, Indices, MatrixLike, Metric
+from skclustsig._typing import Estimator, Floats, Indices, MatrixLike, Metric
 from skclustsig._valleys._space import fit_space
 from skclustsig.plot._style import GREY, PALETTE, Panels, fitted, import_pyplot
 from skclustsig.plot._tree import draw_tree
@@ -97,7 +97,7 @@ class SeparationDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: object, X: MatrixLike, *, ax: Panels | None = None
+        cls, estimator: Estimator, X: MatrixLike, *, ax: Panels | None = None
     ) -> Self:
         """Draw the clusters of a fitted :class:`~skclustsig.SignificantClustering`.
 
@@ -204,7 +204,7 @@ class SeparationDisplay:
             ax.set_axis_off()
             return {0: PALETTE[0]}
         # Those nearest to the cut tell most, and more would cover each other.
-        n_merged = np.sum(self.node_pvalues > self.alpha)
+        n_merged = int(np.sum(self.node_pvalues > self.alpha))
         first = max(min(n_merged - 2, len(self.linkage) - _MAX_PVALUES), 0)
         pvalues = np.full(len(self.linkage), np.nan)
         shown = slice(first, first + _MAX_PVALUES)

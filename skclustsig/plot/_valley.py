@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skclustsig._input._validation import check_data
-from skclustsig._typing import Floats, MatrixLike, Metric
+from skclustsig._typing import Estimator, Floats, MatrixLike, Metric
 from skclustsig._valleys._checks import check_for_metric, check_metric, encode_labels
 from skclustsig._valleys._labelling import lay_out
 from skclustsig.plot._separation import as_clustered
@@ -16,9 +16,8 @@ from skclustsig.plot._style import PALETTE, VERMILION, Axes, get_axes, legend_on
 class ValleyDisplay:
     """A histogram of two clusters' rows along the line that parts them best.
 
-    It shows the rows near the place where the valley is least clear, which for two
-    compact clusters is all of them. Make one with :meth:`from_estimator` or
-    :meth:`from_predictions`.
+    It shows the rows that the test used: those near the place where the valley is least
+    clear. Make one with :meth:`from_estimator` or :meth:`from_predictions`.
 
     Parameters
     ----------
@@ -57,7 +56,7 @@ class ValleyDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: object,
+        estimator: Estimator,
         X: MatrixLike,
         pair: tuple[int, int] = (0, 1),
         *,

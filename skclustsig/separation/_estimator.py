@@ -43,6 +43,7 @@ from skclustsig._valleys._graph import rank_by_size
 from skclustsig._valleys._landscape import (
     AUTO_SAMPLES,
     Landscape,
+    Split,
     farthest_first_cells,
     labelled_landscape,
     sample_rows,
@@ -100,7 +101,8 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         The p-value of "X is one connected lump".
     linkage_ : ndarray of shape (n_clusters - 1, 4)
         The tree over the clusters, in the format of
-        :func:`scipy.cluster.hierarchy.linkage`. A height is the evidence for a valley.
+        :func:`scipy.cluster.hierarchy.linkage`. A height is the evidence for a valley,
+        and from 10 on, where that is beyond doubt, grows with the width of the gap.
     node_pvalues_ : ndarray of shape (n_clusters - 1,)
         For each row of ``linkage_``, the p-value of "no valley parts the two branches",
         corrected for all the places where one was sought.
@@ -346,7 +348,8 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
 
         level = chance.level(self.alpha)
         groups, tree = np.zeros(len(sample), dtype=np.intp), NO_MERGES
-        splits, top = [], -np.inf
+        splits: list[Split] = []
+        top = -np.inf
         if len(rows) >= 2 * min_size:
             land = Landscape(rows, sample, min_size)
             splits, top = propose_splits(land, owner, level, rng)

@@ -41,7 +41,7 @@ class MergeResult:
     linkage : ndarray of shape (n_labels - 1, 4)
         The tree over the given labels, noise apart, in the format of
         :func:`scipy.cluster.hierarchy.linkage`. Leaf i is the i-th key of ``mapping``,
-        and a height is the evidence for a valley.
+        and heights are as in :class:`~skclustsig.SignificantClustering`.
     node_pvalues : ndarray of shape (n_labels - 1,)
         For each row of ``linkage``, the p-value of "no valley parts the two branches",
         corrected for all the places where one was sought.

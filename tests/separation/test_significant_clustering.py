@@ -82,7 +82,7 @@ def test_the_tree_joins_near_clusters_first(blobs):
     assert is_valid_linkage(model.linkage_) and model.linkage_.shape == (3, 4)
     assert (model.node_pvalues_ <= 0.05).all()
     assert model.pvalue_ == model.node_pvalues_[-1] == 1 / 200
-    assert len(set(fcluster(model.linkage_, 2, "maxclust"))) <= 2
+    assert ari(fcluster(model.linkage_, 2, "maxclust"), [0, 0, 1, 1]) == 1
     assert model.summary().startswith("4 separated clusters (p = 0.005).")
 
 
