@@ -64,6 +64,8 @@ class DonorImputer:
         sample = X if np.isnan(sample).all(axis=0).any() else sample
         self.centre = np.nanmean(sample, axis=0)
         self.spread = float(np.median(np.nanstd(sample, axis=0))) or 1.0
+        observed = (column[~np.isnan(column)] for column in sample.T)
+        self.is_discrete = np.array([len(np.unique(x)) <= len(x) / 2 for x in observed])
         donors = sample[~np.isnan(sample).all(axis=1)]
         order = np.argsort(_row_keys(self._standardize(donors)))
         donors = donors[order[: _PANEL_ROWS * _MAX_PANELS]]
@@ -111,8 +113,8 @@ class DonorImputer:
                 batch = members[start : start + 256]
                 at = rows[batch]
                 X[at] = self._draw(X[at], is_gap[at], keys[batch], panel, tie_breaks)
-        # Whole numbers stay whole, and nothing leaves the range that was observed.
-        for j in np.flatnonzero(is_gap.any(axis=0)):
+        # Counts and ratings keep to their own values.
+        for j in np.flatnonzero(is_gap.any(axis=0) & self.is_discrete):
             seen = np.unique(np.concatenate([panel[:, j] for panel in self.panels]))
             gaps = np.flatnonzero(is_gap[:, j])
             X[gaps, j] = seen[np.searchsorted((seen[1:] + seen[:-1]) / 2, X[gaps, j])]
@@ -130,11 +132,12 @@ class DonorImputer:
         nearest.sort(axis=1)
         each, chosen = np.arange(len(X)), _digit(keys, 2, n_nearest)
         donor = panel[nearest[each, chosen]]
-        # An exact copy would sit on top of its donor, and make the data lumpy. So move
-        # it to or from the most similar other candidate, by up to half the way.
+        # Copies would deepen every chance dip among the observed values. So move along
+        # the line to another candidate: one of the more similar, which is unlikely to
+        # be in another cluster.
         steps = panel[nearest] - donor[:, None]
         lengths = np.einsum("ikj,ikj,ij->ik", steps, steps, is_gap.astype(np.float64))
-        lengths[each, chosen] = np.inf
-        share = _digit(keys, 3, 1_000) / 1_000 - 0.4995
-        moved = donor + share[:, None] * steps[each, lengths.argmin(axis=1)]
+        partner = lengths.argsort(axis=1, kind="stable")[:, (n_nearest - 1) // 2]
+        share = 1.5 * _digit(keys, 3, 1_000) / 1_000 - 0.75
+        moved = donor + share[:, None] * steps[each, partner]
         return np.where(is_gap, moved, X)
