@@ -23,7 +23,8 @@ result = merge_clusters(cells.obsm["X_pca"], cells.obs["louvain"], random_state=
 print(result.summary())
 
 # %%
-# The cell types in each merged cluster.
+# The cell types in each merged cluster. The 13 CD34+ cells are merged too: they are so
+# few and so scattered that the gap beside them could be chance.
 print(pd.crosstab(cells.obs["bulk_labels"], result.labels, colnames=["cluster"]))
 
 # %%

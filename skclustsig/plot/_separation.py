@@ -208,7 +208,7 @@ class SeparationDisplay:
         first = max(min(n_merged - 2, len(self.linkage) - _MAX_PVALUES), 0)
         pvalues = np.full(len(self.linkage), np.nan)
         shown = slice(first, first + _MAX_PVALUES)
-        pvalues[shown] = self.node_pvalues[shown]
+        pvalues[shown], pvalues[-1] = self.node_pvalues[shown], self.node_pvalues[-1]
         # Equal heights would hide the order of the merges.
         steps = np.arange(1.0, len(self.linkage) + 1)
         linkage = np.c_[self.linkage[:, :2], steps, self.linkage[:, 3]]
