@@ -36,7 +36,15 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
     "within_subsection_order": ExplicitOrder(
-        ["plot_find_clusters.py", "plot_consensus.py", "plot_quick_start.py", "*"]
+        [
+            "plot_find_clusters.py",
+            "plot_shapes.py",
+            "plot_consensus.py",
+            "plot_quick_start.py",
+            "*",
+            "single_cell.py",  # These two are not run, and have no picture.
+            "sentence_embeddings.py",
+        ]
     ),
     "download_all_examples": False,
     "write_computation_times": False,
