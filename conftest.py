@@ -5,6 +5,8 @@ import pytest
 
 matplotlib.use("agg")
 
+collect_ignore = ["doc/conf.py"]  # It needs Sphinx, which the tests do not.
+
 
 @pytest.fixture(autouse=True)
 def close_figures():

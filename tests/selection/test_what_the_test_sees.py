@@ -103,7 +103,7 @@ def top_variance(X, y):
         (SelectKBest(top_variance, k=1), False),
         (PolynomialFeatures(), False),
     ],
-    ids=repr,
+    ids=lambda value: type(value).__name__,
 )
 def test_only_steps_that_learn_are_refitted(step, is_fixed, rng):
     X = rng.uniform(1, 2, size=(80, 8))
