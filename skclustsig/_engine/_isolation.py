@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 
+from joblib.parallel import get_active_backend
 from threadpoolctl import LibController, ThreadpoolController
 
 
@@ -86,20 +87,27 @@ def _pools() -> list[LibController]:
     return ThreadpoolController().lib_controllers
 
 
+def _set_threads(pool: LibController, n_threads: int) -> None:
+    pool.set_num_threads(n_threads)
+    # From threadpoolctl 3.8, a thread that sets OpenBLAS's limit shuts out the others.
+    if hasattr(pool, "clear_controlling_thread"):
+        pool.clear_controlling_thread()
+
+
 def _limit() -> None:
     _Process.n_limited += 1
     for pool in _pools():
         if (n_threads := pool.get_num_threads() or 1) > 1:
             is_shared = getattr(pool, "threading_layer", "") == "pthreads"
             (_Process if is_shared else _thread).limits.setdefault(pool, n_threads)
-            pool.set_num_threads(1)
+            _set_threads(pool, 1)
 
 
 def _lift() -> None:
     _Process.n_limited -= 1
     shared = {} if _Process.n_limited else _Process.limits
     for pool, n_threads in (shared | _thread.limits).items():
-        pool.set_num_threads(n_threads)
+        _set_threads(pool, n_threads)
 
 
 @contextmanager
@@ -141,7 +149,9 @@ def isolated() -> Iterator[list[Warned]]:
 @contextmanager
 def all_threads() -> Iterator[None]:
     """Lift the limit of the innermost `isolated`, for the one large fit on all rows."""
-    if _thread.caught is None:
+    # The threads of a loop around the fit have the cores already.
+    in_thread = threading.current_thread() is not threading.main_thread()
+    if _thread.caught is None or (in_thread and get_active_backend()[0].nesting_level):
         yield
         return
     with _Process.lock:

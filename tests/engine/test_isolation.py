@@ -12,7 +12,7 @@ from joblib import parallel_config
 from sklearn.cluster import KMeans
 from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from skclustsig import BootstrapKSelector, ConsensusKSelector
 from skclustsig._engine._isolation import all_threads
@@ -34,6 +34,8 @@ def process_state():
 @pytest.fixture(autouse=True)
 def two_native_threads():
     with POOLS.limit(limits=2):
+        # Or else threadpoolctl 3.8 ignores whatever other threads set.
+        getattr(OpenBLASController, "clear_controlling_thread", lambda: None)()
         yield
 
 
@@ -75,6 +77,16 @@ def test_nothing_is_left_changed_however_threads_overlap(other, order):
     before = process_state()
     interleave(a_fit, other, order)
     assert process_state() == before
+
+
+def test_other_threads_can_set_limits_after_a_fit():
+    def limited():
+        with POOLS.limit(limits=1):
+            return thread_counts()
+
+    run(repr)
+    with ThreadPoolExecutor(1) as thread:
+        assert max(thread.submit(limited).result()) == 1
 
 
 @pytest.mark.parametrize("backend", ["sequential", "threading"])
