@@ -2,20 +2,40 @@
 
 import numpy as np
 
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, Mask
 from skclustsig._valleys._graph import Graph
 
 _MAX_NEAR = 100
 # With fewer neighbours, the graph of one lump falls apart by chance.
 _MIN_K = 6
+_N_STEP = 10
 
 
 def count_links(graph: Graph, first: Indices, second: Indices, k: int) -> Floats:
-    """Count the links between two groups, for 1 to k neighbours of each point."""
+    """Count the links between two groups, for 1 to k neighbours of each point.
+
+    Other points are passed over, or they would take the place of links.
+    """
     side = np.zeros(len(graph.points), dtype=np.int8)
     side[first], side[second] = 1, -1
     both = np.concatenate([first, second])
-    return (side[graph.nearest[both, :k]] == -side[both, None]).sum(axis=0).cumsum()
+    beside = side[graph.nearest[both]]
+    ranks = np.cumsum(beside != 0, axis=1)[beside == -side[both, None]]
+    return np.bincount(ranks, minlength=k + 1)[1 : k + 1].cumsum()
+
+
+def _around(graph: Graph, group: Indices, site: Floats) -> Mask:
+    """Mark a group's points near a site, but not those of another fold of it."""
+    squares = np.square(graph.points[group] - site).sum(axis=1)
+    order = group[squares.argsort()[: min(len(group) // 2, _MAX_NEAR)]]
+    is_open = np.zeros(len(graph.points), dtype=bool)
+    is_open[order] = True
+    reached = order[:_MIN_K]
+    while len(reached):
+        is_open[reached] = False
+        beside = graph.nearest[reached, :_N_STEP].ravel()
+        reached = np.unique(beside[is_open[beside]])
+    return np.isin(group, order[~is_open[order]])
 
 
 def neck_evidence(
@@ -26,14 +46,15 @@ def neck_evidence(
     A cut through one lump severs about as many links as a cut through either group,
     and never fewer than one through a line. This holds whatever the lump's shape.
     """
-    k = np.arange(1, min(len(first), len(second), graph.nearest.shape[1] + 1))
+    n_known = np.isin(graph.nearest[edge], np.r_[first, second]).sum(axis=1).min()
+    k = np.arange(1, min(len(first), len(second), n_known + 1))
+    if not len(k):
+        return 0.0
     along_a_line = k * (k + 3) / 4
     site, inside = graph.points[edge].mean(axis=0), []
     for group in (first, second):
-        n_near = min(len(group) // 2, _MAX_NEAR)
-        order = np.square(graph.points[group] - site).sum(axis=1).argpartition(n_near)
-        near, far = group[order[:n_near]], group[order[n_near:]]
-        inside.append(count_links(graph, near, far, len(k)))
+        is_near = _around(graph, group, site)
+        inside.append(count_links(graph, group[is_near], group[~is_near], len(k)))
     # Half, as a group that is touched in its middle is cut on both sides.
     expected = np.maximum(along_a_line, np.minimum(*inside) / 2)
     depth = (1 - np.sqrt(count_links(graph, first, second, len(k)) / expected)).clip(0)

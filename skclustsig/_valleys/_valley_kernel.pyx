@@ -24,7 +24,7 @@ cdef enum:
     N_WIDTHS = 4  # The valley's window is the peaks', or is halved up to three times.
     MAX_SIDE = 600  # Larger patches are thinned evenly.
     MIN_SIDE = 12  # Patches are halved down to this many rows a side.
-    MAX_SITES = 6
+    MAX_SITES = 16
     MAX_SLAB = 96
     N_AXES = 3
 
@@ -315,7 +315,11 @@ cdef class Valleys:
             return -INFINITY
         overfit = few_rows_charge(smaller, self.d)
         evidence = scan(&self.line[0], self.m, 0, 1, &found) - overfit
-        if evidence <= enough or self.d == 1:
+        if evidence <= enough:
+            return evidence
+        if not self.is_parted_at(found.place):
+            return -INFINITY
+        if self.d == 1:
             return evidence
         # Rows pile up on the line wherever the lump runs across it, as a ring's do at
         # both ends. The strongest of three signs of that says how much to allow.
@@ -333,6 +337,18 @@ cdef class Valleys:
             # The allowance is itself an estimate, which costs up to 1.
             evidence = min(evidence, against - min(1, piled - 1))
         return evidence - overfit
+
+    cdef bint is_parted_at(self, double place) noexcept nogil:
+        """Tell whether most of each side lies on its own side of a valley.
+
+        If not, the valley lies within a side, as between two turns of one spiral.
+        """
+        cdef int i, n_above = 0, n_below = 0
+        for i in range(self.n_first):
+            n_above += self.line[i] > place
+        for i in range(self.n_first, self.m):
+            n_below += self.line[i] < place
+        return 4 * n_above <= self.n_first and 4 * n_below <= self.m - self.n_first
 
     cdef void centre(self, int start, int stop, double[:, ::1] out) noexcept nogil:
         """Write rows start to stop, less their weighted mean, to ``out``."""
