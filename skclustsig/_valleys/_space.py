@@ -163,11 +163,10 @@ def _within_rounding(column: Floats, rng: np.random.Generator) -> Floats:
     above[0], below[-1] = ends
     below, above = np.minimum(below, 2 * above) / 2, np.minimum(above, 2 * below) / 2
     shifts = rng.random(len(column)) * (below + above)[codes] - below[codes]
-    if len(values) >= _LONG_SCALE:
-        # On a long scale people prefer some values, such as 5, to those beside them.
-        shifts += (
-            rng.uniform(-1, 1, len(column)) * 1.5 * np.minimum(below, above)[codes]
-        )
+    # A second shift joins the steps by slopes, as a flat step shows valleys by chance.
+    # On a long scale it is wider: people prefer some values, such as 5, to the next.
+    reach = np.minimum(below, above) * (1.5 if len(values) >= _LONG_SCALE else 1)
+    shifts += rng.uniform(-1, 1, len(column)) * reach[codes]
     # The gap beside a value needs no more rows than a few times its neighbour's. To
     # spread all of a nearly constant column would bury the other columns in noise.
     beside = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
