@@ -46,6 +46,11 @@ class Graph:
         one_way = sparse.coo_array((self.weights, tuple(self.edges.T)), shape=shape)
         return (one_way + one_way.T).tocsr()
 
+    def close_links(self) -> sparse.csr_array:
+        """Return the symmetric matrix that links each point to its nearest few."""
+        one_way = _membership(self.nearest[:, :_N_CLOSE])
+        return (one_way + one_way.T).tocsr()
+
     def contacts(self, border: Indices) -> Indices:
         """Return a border's edges, less those that only reach across from afar."""
         weights = self.weights[border]
@@ -56,16 +61,20 @@ class Graph:
         return self.matrix @ np.eye(labels.max() + 1)[labels]
 
 
+def _membership(lists: Indices) -> sparse.csr_array:
+    """Return the square matrix with a 1 for each point in each point's list."""
+    n, k = lists.shape
+    parts = np.ones(n * k), lists.ravel(), np.arange(n + 1) * k
+    return sparse.csr_array(parts, shape=(n, n))
+
+
 def neighbour_graph(points: Floats) -> Graph:
     """Join each point to its nearest, weighted by the neighbours that they share."""
     n = len(points)
     k, n_close = min(_N_EDGES, n - 1), min(_N_CLOSE, n - 1)
     search = NearestNeighbors(n_neighbors=min(_N_NEIGHBOURS, n - 1))
     lengths, nearest = search.fit(points).kneighbors()
-    close = np.c_[np.arange(n), nearest[:, :n_close]]
-    member = sparse.csr_array(
-        (np.ones(close.size), close.ravel(), np.arange(n + 1) * (n_close + 1))
-    )
+    member = _membership(np.c_[np.arange(n), nearest[:, :n_close]])
     edges = np.c_[np.repeat(np.arange(n), k), nearest[:, :k].ravel()]
     shared = (member @ member.T)[edges[:, 0], edges[:, 1]] / (n_close + 1)
     weights = (shared**2 + 1e-3) * np.tile(np.exp(-3 * np.arange(k) / n_close), n)

@@ -78,8 +78,9 @@ class Landscape:
 
     def __init__(self, rows: Floats, sample: Indices, min_size: int) -> None:
         self.rows, self.sample, self.min_size = rows, sample, min_size
-        self.valleys = Valleys(rows)
         self.graph = neighbour_graph(rows[sample])
+        is_whole = len(sample) == len(rows)
+        self.valleys = Valleys(rows, self.graph.close_links() if is_whole else None)
 
     def evidence(
         self,

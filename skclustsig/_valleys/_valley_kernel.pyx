@@ -170,11 +170,21 @@ cdef class Valleys:
     # The patch: the first group's rows come first. ``length`` is from median to median.
     cdef double[:, ::1] rows, work, scatter, axes, scores
     cdef double[::1] weight, line, direction, spare, keys
-    cdef Py_ssize_t[::1] items
+    cdef Py_ssize_t[::1] items, reached
     cdef double length
+    # The links of row i are others[starts[i]:starts[i + 1]].
+    cdef const int[::1] starts, others
+    cdef unsigned char[::1] is_open
+    cdef Py_ssize_t[2] ends  # The edge at which the patch lies.
 
-    def __init__(self, const double[:, ::1] X):
+    def __init__(self, const double[:, ::1] X, links=None):
         self.X, self.d = X, X.shape[1]
+        self.starts = self.others = None
+        if links is not None:
+            self.starts = links.indptr.astype(np.intc)
+            self.others = links.indices.astype(np.intc)
+            self.is_open = np.zeros(len(X), dtype=np.uint8)
+            self.reached = np.empty(len(X), dtype=np.intp)
         self.rows, self.work = np.empty((2, 2 * MAX_SIDE, self.d))
         self.scores = np.empty((2 * MAX_SIDE, N_AXES))
         self.scatter, self.axes = np.empty((self.d, self.d)), np.empty((N_AXES, self.d))
@@ -285,6 +295,7 @@ cdef class Valleys:
         self, Py_ssize_t a, Py_ssize_t b, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second
     ) noexcept nogil:
         cdef Py_ssize_t i, n0 = first.shape[0]
+        self.ends[0], self.ends[1] = a, b
         for i in range(n0 + second.shape[0]):
             self.items[i] = first[i] if i < n0 else second[i - n0]
             self.keys[i] = self.to_site(self.items[i], a, b)
@@ -302,8 +313,39 @@ cdef class Valleys:
             select(&self.keys[0], &self.items[0], min(last, n0), size - 1)
         if size < n1:
             select(&self.keys[n0], &self.items[n0], min(last, n1), size - 1)
-        self.n_first = self.load(&self.items[0], min(size, n0), step, 0)
-        self.m = self.n_first + self.load(&self.items[n0], min(size, n1), step, self.n_first)
+        self.n_first = self.load_fold(&self.items[0], min(size, n0), step, 0)
+        self.m = self.n_first + self.load_fold(&self.items[n0], min(size, n1), step, self.n_first)
+
+    cdef int load_fold(self, const Py_ssize_t* items, Py_ssize_t n, Py_ssize_t step, int start) noexcept nogil:
+        """Load those rows that links within them lead to from the patch's edge.
+
+        The others belong to another fold of the group, which only passes nearby.
+        """
+        cdef Py_ssize_t i, row, link, n_done = 0, n_reached = 0
+        if self.starts is None:
+            return self.load(items, n, step, start)
+        for i in range(n):
+            self.is_open[items[i]] = True
+        for row in self.ends:
+            if self.is_open[row]:
+                self.is_open[row], self.reached[n_reached] = False, row
+                n_reached += 1
+        while n_done < n_reached < n:
+            row = self.reached[n_done]
+            n_done += 1
+            for link in range(self.starts[row], self.starts[row + 1]):
+                i = self.others[link]
+                if self.is_open[i]:
+                    self.is_open[i], self.reached[n_reached] = False, i
+                    n_reached += 1
+        n_done = 0
+        for i in range(n):
+            # In the order of the items, so that thinning them is even.
+            if not self.is_open[items[i]] or 4 * n_reached < n:
+                self.reached[n_done] = items[i]
+                n_done += 1
+            self.is_open[items[i]] = False
+        return self.load(&self.reached[0], n_done, step, start)
 
     cdef double patch_evidence(self, double enough) noexcept nogil:
         """Return the loaded patch's evidence, or an upper bound below ``enough``."""
