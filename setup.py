@@ -29,7 +29,7 @@ DIRECTIVES = {
 
 
 def kernel(source: Path) -> Extension:
-    beside = [*source.parent.glob("*.h"), *source.parent.glob("*.pxd")]
+    beside = [*source.parent.glob("*.h"), *source.parent.glob("*.px[di]")]
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],

@@ -37,6 +37,12 @@ def _sheet(rng, n, p):
     return _turned(rng, X, 20, rng.uniform(0.1, 0.5))
 
 
+def _spiral(rng, n, p):
+    turns = np.sqrt(rng.uniform(0.3**2, 2.5**2, (n, 1)))  # Even along the curve.
+    X = turns * np.c_[np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)]
+    return _turned(rng, X, p, rng.uniform(0.01, 0.08))
+
+
 def _cells(rng, n, p):
     genes = rng.lognormal(-1, 1.5, 300)
     depth = rng.lognormal(0, 0.5, (n, 1))
@@ -48,10 +54,12 @@ def _cells(rng, n, p):
 
 LUMPS = {
     **SHAPES,
+    "yes/no, 20 rare items": lambda rng, n, p: 1.0 * (rng.random((n, 20)) < 0.08),
     "flat line": lambda rng, n, p: rng.uniform(size=(n, 1)),
     "banana": _banana,
     "arc": _arc,
     "ring": lambda rng, n, p: _arc(rng, n, p, 2 * np.pi),
+    "spiral": _spiral,
     "noisy curve, 20-D": _curve,
     "rolled sheet, 20-D": _sheet,
     "cell counts, 30 PCs": _cells,

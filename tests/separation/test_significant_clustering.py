@@ -29,10 +29,18 @@ def arc(rng, n, turn):
     return np.c_[np.cos(angle), np.sin(angle)] + rng.normal(scale=0.07, size=(n, 2))
 
 
+def spiral(rng, n):
+    turns = np.sqrt(rng.uniform(0.1, 6, (n, 1)))
+    X = turns * np.c_[np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)]
+    return X + rng.normal(scale=0.02, size=(n, 2))
+
+
 LUMPS = {
     "flat": lambda rng: rng.random((200, 2)),
     "arc": lambda rng: arc(rng, 200, 4),
     "ring": lambda rng: arc(rng, 200, 2 * np.pi),
+    "spiral": lambda rng: spiral(rng, 300),
+    "rare answers": lambda rng: 1.0 * (rng.random((1_000, 20)) < 0.08),
     "wide": lambda rng: rng.normal(size=(60, 300)),
     "counts": lambda rng: rng.poisson(2, (300, 2)),
     "log counts": lambda rng: np.log1p(rng.poisson(3, (300, 2))),
@@ -73,6 +81,13 @@ def test_finds_clusters_of_any_shape(make):
     model = fit(X, alpha=0.01)
     assert ari(y, model.labels_) > 0.97
     assert_array_equal(model.predict(X), model.labels_)
+
+
+def test_a_ring_is_not_cut_where_another_takes_its_neighbours():
+    samples = [
+        make_circles(300, factor=0.5, noise=0.04, random_state=s) for s in range(20)
+    ]
+    assert sum(fit(X, n_resamples=39).n_clusters_ > 2 for X, _ in samples) <= 3
 
 
 def test_the_tree_joins_near_clusters_first(blobs):

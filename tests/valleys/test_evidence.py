@@ -74,12 +74,25 @@ def test_bend_tells_an_arc_from_a_blob():
 def test_links_against_all_distances():
     X = np.random.default_rng(0).normal(size=(80, 3))
     first, second = np.arange(30), np.arange(40, 80)
-    rank = cdist(X, X).argsort(axis=1).argsort(axis=1)
+    distances = cdist(X, X)
+    distances[:, 30:40] = np.inf  # Rows of neither group take no link's place.
+    rank = distances.argsort(axis=1).argsort(axis=1)
     across = np.r_[
         rank[np.ix_(first, second)].ravel(), rank[np.ix_(second, first)].ravel()
     ]
     expected = [np.sum(across <= k) for k in range(1, 13)]
     assert_array_equal(count_links(neighbour_graph(X), first, second, 12), expected)
+
+
+def test_a_patch_leaves_out_another_fold_of_a_group():
+    # Three strands side by side, of which the outer two are one group.
+    X = np.c_[np.tile(np.linspace(0, 3, 100), 3), np.repeat([0, 0.4, 0.8], 100)]
+    first, second = np.r_[0:100, 200:300], np.arange(100, 200)
+    edge = np.array([[50, 150]])
+    alone = Valleys(X).evidence(first[:100], second, edge, 100)
+    linked = Valleys(X, neighbour_graph(X).close_links())
+    assert linked.evidence(first, second, edge, 100) > 0.9 * alone
+    assert Valleys(X).evidence(first, second, edge, 100) < 0.5 * alone
 
 
 def test_a_neck_in_a_flat_line_is_as_rare_as_its_evidence_says():
