@@ -1,6 +1,6 @@
 """Time SignificantClustering beside a sweep, HDBSCAN and, if installed, fast_hdbscan.
 
-All run on one thread, and times are of the processor.
+fast_hdbscan needs pynndescent for wide data. All run on one thread, and times are of the processor.
 """
 
 import argparse
@@ -53,7 +53,8 @@ def main() -> None:
 
         numba.set_num_threads(1)
         peers["fast_hdbscan"] = fast_hdbscan.HDBSCAN(min_cluster_size=15).fit
-        peers["fast_hdbscan"](blobs(200, 5))  # It compiles at its first call.
+        for n_features in (5, 64):  # It compiles each of its two ways at first use.
+            peers["fast_hdbscan"](blobs(5_000, n_features))
     ours = SignificantClustering(random_state=0).fit
 
     table = []

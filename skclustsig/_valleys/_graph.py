@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.neighbors import NearestNeighbors
+from sklearn.utils import gen_batches
 
 from skclustsig._typing import Floats, Indices, Labels
 from skclustsig._valleys._pieces_kernel import join_points
@@ -17,6 +18,7 @@ from skclustsig._valleys._pieces_kernel import join_points
 _N_CLOSE = 10
 _N_EDGES = 20
 _N_NEIGHBOURS = 48
+_BLOCK = 128
 
 
 def renumber(labels: Labels) -> Indices:
@@ -27,6 +29,17 @@ def renumber(labels: Labels) -> Indices:
 def rank_by_size(labels: Indices) -> Indices:
     """Return a new number for each label: 0 for the most frequent, and so on."""
     return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
+
+
+def nearest_point(rows: Floats, points: Floats) -> Indices:
+    """Return the position of each row's nearest point."""
+    # On few columns, thrice as fast as pairwise_distances_argmin on one thread.
+    terms = np.r_[-2 * points.T, [np.square(points).sum(axis=1)]]
+    nearest = np.empty(len(rows), dtype=np.intp)
+    for block in gen_batches(len(rows), _BLOCK):
+        part = rows[block]
+        nearest[block] = (np.c_[part, np.ones(len(part))] @ terms).argmin(axis=1)
+    return nearest
 
 
 @dataclass(frozen=True)

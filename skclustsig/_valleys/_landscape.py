@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.metrics import pairwise_distances_argmin
 
 from skclustsig._typing import Floats, Indices, Mask
 from skclustsig._valleys._graph import (
     Graph,
+    nearest_point,
     neighbour_graph,
     renumber,
 )
@@ -166,7 +166,5 @@ def labelled_landscape(
     labels, noise = labels.copy(), labels < 0
     if noise.any():
         known = sample[~noise[sample]]
-        labels[noise] = labels[
-            known[pairwise_distances_argmin(rows[noise], rows[known])]
-        ]
+        labels[noise] = labels[known[nearest_point(rows[noise], rows[known])]]
     return Landscape(rows, sample, min_size), labels

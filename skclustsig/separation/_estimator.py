@@ -4,13 +4,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._inspect import split_pipeline, takes_sparse
-from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._progress import progress
 from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
@@ -39,7 +37,7 @@ from skclustsig._valleys._checks import (
     data_caveats,
     encode_labels,
 )
-from skclustsig._valleys._graph import rank_by_size
+from skclustsig._valleys._graph import nearest_point, rank_by_size
 from skclustsig._valleys._landscape import (
     AUTO_SAMPLES,
     Landscape,
@@ -216,7 +214,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         labels : ndarray of shape (n_samples,)
             The cluster of each row, however far from all clusters it lies.
         """
-        nearest = self._nearest(self._coordinates(X))
+        nearest = nearest_point(self._coordinates(X), self._points)
         return self._point_labels[nearest]
 
     def summary(self) -> str:
@@ -324,9 +322,6 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
             X = check_data(steps.transform(X), accept_sparse=True, min_rows=1)
         return self._space.transform(X)
 
-    def _nearest(self, points: Floats) -> Indices:
-        return pairwise_distances_argmin(points, self._points)
-
     def _search(
         self,
         points: Floats,
@@ -341,8 +336,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         if size < len(rows):
             sample = sample_rows(farthest_first_cells(rows), size, rng)
         self._points = points[kept[sample]]
-        with all_threads():
-            nearest = self._nearest(points)
+        nearest = nearest_point(points, self._points)
         owner = nearest[kept]
         owner[sample] = np.arange(len(sample))
 
@@ -378,8 +372,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         tree = land.final_tree(filled)
         groups = tree.cut(chance.level(self.alpha))
         self._points = points[kept[land.sample]]
-        with all_threads():
-            nearest = self._nearest(points)
+        nearest = nearest_point(points, self._points)
         pieces = np.where(pieces < 0, filled[land.sample][nearest], pieces)
         sampled = groups[filled[land.sample]]
         self._finish(groups[pieces], sampled, tree, tree.top, chance)

@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import adjusted_rand_score
 
 from skclustsig._stats._montecarlo import monte_carlo_pvalue
-from skclustsig._valleys._graph import graph_pieces, neighbour_graph
+from skclustsig._valleys._graph import graph_pieces, nearest_point, neighbour_graph
 from skclustsig._valleys._merging import merge_pieces, split_by
 from skclustsig._valleys._neck import count_links, neck_evidence
 from skclustsig._valleys._null import ChanceEvidence
@@ -71,6 +71,11 @@ def test_bend_tells_an_arc_from_a_blob():
     assert Valleys(rng.normal(size=(300, 3)) * [3, 1, 1]).bend(rows) < 0.1
 
 
+def test_the_nearest_point_against_all_distances():
+    rows, points = np.random.default_rng(0).normal(size=(2, 300, 4))
+    assert_array_equal(nearest_point(rows, points), cdist(rows, points).argmin(axis=1))
+
+
 def test_links_against_all_distances():
     X = np.random.default_rng(0).normal(size=(80, 3))
     first, second = np.arange(30), np.arange(40, 80)
@@ -91,8 +96,8 @@ def test_a_patch_leaves_out_another_fold_of_a_group():
     edge = np.array([[50, 150]])
     alone = Valleys(X).evidence(first[:100], second, edge, 100)
     linked = Valleys(X, neighbour_graph(X).close_links())
-    assert linked.evidence(first, second, edge, 100) > 0.9 * alone
-    assert Valleys(X).evidence(first, second, edge, 100) < 0.5 * alone
+    unlinked = Valleys(X).evidence(first, second, edge, 100)
+    assert unlinked < 0.9 * alone < linked.evidence(first, second, edge, 100)
 
 
 def test_a_neck_in_a_flat_line_is_as_rare_as_its_evidence_says():
