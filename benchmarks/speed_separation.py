@@ -1,6 +1,7 @@
 """Time SignificantClustering beside a sweep, HDBSCAN and, if installed, fast_hdbscan.
 
-fast_hdbscan needs pynndescent for wide data. All run on one thread, and times are of the processor.
+fast_hdbscan needs pynndescent for wide data. All run on one thread, and times are of
+the processor.
 """
 
 import argparse
