@@ -26,7 +26,7 @@ from skclustsig._engine._resampling import Resampler
 # The clusterer, the largest k, and the rows and features of the data.
 FITS: dict[str, dict[str, tuple[Any, int, int, int]]] = {
     "long": {
-        "k-means": (None, 10, 2_500, 10),
+        "k-means": (None, 10, 20_000, 10),
         "Ward": (AgglomerativeClustering(), 10, 1_000, 10),
         "GaussianMixture": (GaussianMixture(), 10, 1_000, 5),
     },

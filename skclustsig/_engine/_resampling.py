@@ -170,8 +170,8 @@ class Resampler:
             share = math.ceil(min(share, max(_LONGEST_ROUND / pace, 4)))
             draws = left[: share * n_workers]
             n_waves = math.ceil(len(draws) * pace / n_workers / _LONGEST_BATCH)
-            size = math.ceil(len(draws) / (n_waves * n_workers))
-            batches = [draws[i : i + size] for i in range(0, len(draws), size)]
+            cuts = np.array_split(draws, min(n_waves * n_workers, len(draws)))
+            batches = [range(cut[0], cut[-1] + 1) for cut in cuts]
             made = self._pools[prefer](map(delayed(run), batches))
             outcomes = [outcome for batch in made for outcome in batch]
             if prefer == "processes":
