@@ -1,7 +1,10 @@
+import re
 from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
 
 import pytest
 
+import skclustsig
 from skclustsig._check_build import check_build
 
 
@@ -16,3 +19,36 @@ def test_a_clone_that_was_not_built_names_the_command(tmp_path):
 
     (folder / f"_kernel{EXTENSION_SUFFIXES[0]}").touch()
     check_build(folder.parent)
+
+
+# As in doc/contributing.rst: each imports only from those after it.
+LAYERS = [
+    "report",
+    "plot",
+    "image",
+    "separation",
+    "selection",
+    "ustat",
+    "nulls",
+    "preprocessing",
+    "metrics",
+    "datasets",
+    "cluster",
+    "_valleys",
+    "_adapter",
+    "_engine",
+    "_stats",
+    "_input",
+    "_typing",
+]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    root = Path(skclustsig.__file__).parent
+    sources = [*root.glob(f"{layer}.py"), *root.glob(f"{layer}/**/*.py")]
+    assert sources
+    for source in sources:
+        statement = r"^ *(?:from|import) skclustsig\.(\w+)"
+        imported = re.findall(statement, source.read_text("utf-8"), re.MULTILINE)
+        assert set(imported) <= set(LAYERS[LAYERS.index(layer) :]), source
