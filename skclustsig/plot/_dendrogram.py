@@ -1,16 +1,27 @@
 """The tree of a hierarchical significance clustering, with its p-values."""
 
+from itertools import cycle
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.cluster.hierarchy import leaves_list
 
 from skclustsig._typing import Estimator
-from skclustsig.plot._style import VERMILION, Axes, fitted, get_axes, legend_on_top
+from skclustsig.plot._style import (
+    PALETTE,
+    VERMILION,
+    Axes,
+    fitted,
+    get_axes,
+    legend_on_top,
+)
 from skclustsig.plot._tree import draw_tree
 from skclustsig.ustat import UHClust
 
 _MAX_LEAF_LABELS = 100
+# Vermilion marks the cut, and black the splits.
+_CLUSTER_COLORS = [color for color in PALETTE if color not in (VERMILION, "#000000")]
 
 
 class DendrogramDisplay:
@@ -131,11 +142,14 @@ class DendrogramDisplay:
             )
         ax = get_axes(ax, (9, 5))
         self.ax_, self.figure_ = ax, ax.figure
+        # Clusters take their colours from left to right, so that neighbours differ.
+        in_order = dict.fromkeys(self.labels[leaves_list(self.linkage)].tolist())
+        colors = dict(zip(in_order, cycle(_CLUSTER_COLORS)))
         tree = draw_tree(
-            ax, self.linkage, self.labels, self.node_pvalues, self.node_alphas
+            ax, self.linkage, self.labels, self.node_pvalues, self.node_alphas, colors
         )
         self.leaves_, self.lines_, self.texts_ = tree.leaves, tree.lines, tree.texts
-        for cluster, color in tree.colors.items():
+        for cluster, color in colors.items():
             ax.annotate(
                 str(cluster),
                 (np.flatnonzero(self.labels[self.leaves_] == cluster).mean(), 0),
@@ -159,7 +173,7 @@ class DendrogramDisplay:
             ax.set_xticks(
                 range(n), names[self.leaves_], rotation=90, fontsize="x-small"
             )
-        self._draw_cut_and_legend(ax, list(tree.colors.values()))
+        self._draw_cut_and_legend(ax, list(colors.values()))
         return self
 
     def _draw_cut_and_legend(self, ax: Axes, colors: list[str]) -> None:

@@ -8,7 +8,8 @@ from skclustsig._adapter._inspect import split_pipeline
 from skclustsig._input._validation import check_data
 from skclustsig._typing import Estimator, Floats, Indices, MatrixLike, Metric
 from skclustsig._valleys._space import fit_space
-from skclustsig.plot._style import GREY, PALETTE, Panels, fitted, import_pyplot
+from skclustsig.plot._marks import cluster_colours, draw_tag, tag_places
+from skclustsig.plot._style import GREY, Panels, fitted, import_pyplot
 from skclustsig.plot._tree import draw_tree
 from skclustsig.separation import MergeResult, SignificantClustering
 
@@ -193,16 +194,19 @@ class SeparationDisplay:
         if len(self.ax_) != 2:
             raise ValueError(f"ax must hold two Axes; got {len(self.ax_)}.")
         self.figure_ = self.ax_[0].figure
-        self._plot_map(self.ax_[0], {-1: GREY} | self._plot_tree(self.ax_[1]))
+        n_clusters = max(self.leaves.values(), default=0) + 1
+        colors = {-1: GREY} | dict(enumerate(cluster_colours(n_clusters)))
+        self._plot_map(self.ax_[0], colors)
+        self._plot_tree(self.ax_[1], colors)
         return self
 
-    def _plot_tree(self, ax: Any) -> dict[int, str]:
+    def _plot_tree(self, ax: Any, colors: dict[int, str]) -> None:
         if not len(self.linkage):
             ax.text(
                 0.5, 0.5, "No significant valley,\nso there is no tree.", ha="center"
             )
             ax.set_axis_off()
-            return {0: PALETTE[0]}
+            return
         # Those nearest to the cut tell most, and more would cover each other.
         n_merged = int(np.sum(self.node_pvalues > self.alpha))
         first = max(min(n_merged - 2, len(self.linkage) - _MAX_PVALUES), 0)
@@ -213,36 +217,28 @@ class SeparationDisplay:
         steps = np.arange(1.0, len(self.linkage) + 1)
         linkage = np.c_[self.linkage[:, :2], steps, self.linkage[:, 3]]
         clusters = np.array(list(self.leaves.values()))
-        tree = draw_tree(ax, linkage, clusters, pvalues, self.alpha)
+        tree = draw_tree(ax, linkage, clusters, pvalues, self.alpha, colors)
         names = [str(list(self.leaves)[leaf]) for leaf in tree.leaves]
         turn = 90 if sum(map(len, names)) > 40 else 0
         ax.set_xticks(range(len(names)), names, rotation=turn, parse_math=False)
         for tick, leaf in zip(ax.get_xticklabels(), tree.leaves, strict=True):
-            tick.set_color(tree.colors[clusters[leaf]])
+            tick.set_color(colors[clusters[leaf]])
         ax.set(yticks=[], ylabel="Order of merging: the clearest valley is last")
         ax.set(title="Black joins are across a valley", ylim=(0, 1.1 * steps[-1]))
+        if any(name != cluster for name, cluster in self.leaves.items()):
+            ax.set_xlabel("The given labels, in the colours of their clusters")
         ax.margins(x=0.12)
-        return tree.colors
 
     def _plot_map(self, ax: Any, colors: dict[int, str]) -> None:
         drawn = np.random.default_rng(0).permutation(len(self.points))[:_MAX_POINTS]
         shades = [colors[label] for label in self.labels[drawn]]
         ax.scatter(*self.points[drawn].T, c=shades, s=8, linewidths=0, alpha=0.8)
         n_clusters = len(colors) - 1
-        for cluster in (
-            np.unique(self.labels[self.labels >= 0]) if n_clusters > 1 else ()
-        ):
-            # On a row of the cluster, as the middle of a ring is not in it.
-            rows = self.points[self.labels == cluster]
-            place = rows[np.square(rows - np.median(rows, axis=0)).sum(axis=1).argmin()]
-            box = {
-                "boxstyle": "round",
-                "facecolor": "white",
-                "edgecolor": colors[cluster],
-            }
-            ax.text(
-                *place, str(cluster), ha="center", va="center", bbox=box, size="small"
-            )
+        shown = np.unique(self.labels[self.labels >= 0])
+        if n_clusters > 1 and len(shown):
+            places = tag_places([self.points[self.labels == i] for i in shown])
+            for cluster, place in zip(shown, places, strict=True):
+                draw_tag(ax, place, str(cluster), colors[cluster])
         title = f"{n_clusters} separated clusters" if n_clusters > 1 else "One lump"
         ax.set(title=title, xlabel=self.axis_names[0], ylabel=self.axis_names[1])
         ax.set_aspect("equal", adjustable="datalim")

@@ -7,10 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
 from skclustsig._typing import Floats, Indices, Labels
-from skclustsig.plot._style import PALETTE, VERMILION, Axes
-
-# Vermilion marks a cut, and black the splits.
-_CLUSTER_COLORS = [color for color in PALETTE if color not in (VERMILION, "#000000")]
+from skclustsig.plot._style import Axes
 
 
 @dataclass
@@ -20,11 +17,15 @@ class DrawnTree:
     leaves: Indices
     lines: list[Any]
     texts: list[Any]
-    colors: dict[int, str]  # Of each cluster.
 
 
 def draw_tree(
-    ax: Axes, linkage: Floats, clusters: Labels, pvalues: Floats, levels: Floats | float
+    ax: Axes,
+    linkage: Floats,
+    clusters: Labels,
+    pvalues: Floats,
+    levels: Floats | float,
+    colors: dict[int, str],
 ) -> DrawnTree:
     """Draw ``linkage`` with its leaves at x = 0, 1, ..., which are in ``clusters``.
 
@@ -32,12 +33,7 @@ def draw_tree(
     cluster's colour. Each p-value that is not NaN is written beside its level.
     """
     leaves = leaves_list(linkage)
-    # Clusters take their colours from left to right, so that neighbours differ.
-    colors = {
-        cluster: _CLUSTER_COLORS[i % len(_CLUSTER_COLORS)]
-        for i, cluster in enumerate(dict.fromkeys(clusters[leaves].tolist()))
-    }
-    tree = DrawnTree(leaves, [], [], colors)
+    tree = DrawnTree(leaves, [], [])
     x, y = np.argsort(leaves).astype(float).tolist(), [0.0] * len(leaves)
     owner = clusters.tolist()
     for merge, pvalue, level in zip(

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from html import escape
 
-from skclustsig.plot._report import cluster_colours, clusters_png
+from skclustsig.plot._marks import cluster_colours
+from skclustsig.plot._report import clusters_png
 from skclustsig.preprocessing._roles import list_names, one_line
 from skclustsig.report._content import Cluster, Content
 

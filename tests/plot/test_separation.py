@@ -6,7 +6,7 @@ from sklearn.datasets import make_blobs
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skclustsig import SignificantClustering, merge_clusters
+from skclustsig import SignificantClustering, describe_clusters, merge_clusters
 from skclustsig.plot import SeparationDisplay, ValleyDisplay
 
 X, y = make_blobs(
@@ -40,6 +40,7 @@ def test_given_labels_are_the_leaves_and_stay_text():
     display.figure_.canvas.draw()
     ticks = [tick.get_text() for tick in display.ax_[1].get_xticklabels()]
     assert sorted(ticks) == list(result.mapping)
+    assert "given labels" in display.ax_[1].get_xlabel()
     with pytest.raises(ValueError, match="rows that merge_clusters got"):
         SeparationDisplay.from_result(result, X[:9])
 
@@ -58,3 +59,24 @@ def test_the_valley_is_empty_between_the_medians(pair):
 def test_an_unknown_pair():
     with pytest.raises(ValueError, match=r"among \[0, 1, 2\]"):
         ValleyDisplay.from_predictions(X, y, (0, 5))
+
+
+def test_many_clusters_have_the_colours_of_the_report():
+    points, groups = make_blobs(600, centers=15 * np.eye(12), random_state=0)
+    result = merge_clusters(points, groups, random_state=0)
+    on_map = SeparationDisplay.from_result(result, points).ax_[0]
+    in_report = describe_clusters(points, result.labels, random_state=0).plot()
+    here, there = (
+        {tag.get_text(): to_hex(tag.get_bbox_patch().get_ec()) for tag in ax.texts}
+        for ax in (on_map, in_report)
+    )
+    assert here == there and len(set(here.values())) == 12
+
+
+def test_clusters_that_overlap_on_the_map_keep_their_tags_apart():
+    on_top = np.random.default_rng(0).normal(size=(len(X), 2))
+    result = merge_clusters(X, y, random_state=0)
+    display = SeparationDisplay.from_result(result, on_top)
+    display.figure_.canvas.draw()
+    boxes = [tag.get_bbox_patch().get_window_extent() for tag in display.ax_[0].texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
