@@ -181,7 +181,7 @@ def _sort_numbers(
     if is_whole and is_calendar(words, distinct):
         return "context", "part of a date"
     if is_counter(column.observed, n_distinct):
-        return "unusable", "a row counter"
+        return "unusable", "a counter that starts again" if repeats else "a row counter"
     if is_whole and words:
         if words[-1] in _CODE_WORDS or words[0] == "id" or "".join(words) in _ID_NAMES:
             if not repeats or n_distinct > MAX_LEVELS:

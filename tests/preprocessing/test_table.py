@@ -38,7 +38,7 @@ def test_scikit_learns_checks(estimator, check):
     [
         ("c", np.arange(N), "ignore", "row counter"),
         ("c", np.arange(N)[::-1] * 0.25, "ignore", "row counter"),
-        ("c", np.arange(N) % 50, "ignore", "row counter"),
+        ("c", np.arange(N) % 50, "ignore", "counter that starts again"),
         ("c", RNG.permutation(3 * N)[:N], "ignore", "an id"),
         ("c", np.sort(RNG.permutation(100 * N)[:N]), "ignore", "an id"),
         ("c", RNG.integers(10**8, 10**9, N), "ignore", "an id"),
