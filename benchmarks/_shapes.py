@@ -47,6 +47,11 @@ def _yes_no(rng, n, n_items):
     return 1.0 * (traits + rng.normal(size=(n, n_items)) > thresholds)
 
 
+def _one_trait(rng, n, n_items):
+    """Return answers whose Gaussians all have the correlation 0.9."""
+    return 1.0 * (3 * rng.normal(size=(n, 1)) + rng.normal(size=(n, n_items)) > 0)
+
+
 SHAPES = {
     "round Gaussian": lambda rng, n, p: rng.normal(size=(n, p)),
     "correlated Gaussian": lambda rng, n, p: _correlated(rng, n, p, 0.7),
@@ -66,6 +71,7 @@ SHAPES = {
     "turned lognormal": lambda rng, n, p: _turned(rng, rng.lognormal(0, 0.6, (n, p))),
     "yes/no, 20 to 100 items": lambda rng, n, p: _yes_no(rng, n, 20 * (p - 1)),
     "yes/no, 150 to 350 items": lambda rng, n, p: _yes_no(rng, n, 50 * (p + 1)),
+    "yes/no, one strong trait": lambda rng, n, p: _one_trait(rng, n, 5 * p),
 }
 
 

@@ -55,7 +55,7 @@ def silhouette_row(n_rows: int, n_features: int) -> list[str]:
 
 def estimate_row(n_rows: int) -> list[str]:
     """Compare the silhouette from 2,000 exact rows with that from all."""
-    narrow = [draw_shape(name, n_rows, seed=1) for name in list(SHAPES)[:-1]]
+    narrow = [draw_shape(name, n_rows, seed=1) for name in list(SHAPES)[:9]]
     errors, seconds = [], []
     for X in [*narrow, blobs(n_rows, 5)]:
         partitions = kmeans_path(X, range(2, 11), seed=0, n_init=1).labels

@@ -7,11 +7,12 @@ from skclustsig._typing import Floats
 from skclustsig.nulls._stack import principal_axes
 
 _N_TERMS = 7
+# The last term stands for all later ones. For yes/no answers and r from 0.8 to 0.95,
+# their sum is like a power of r from 13 to 23; a lower one would understate r.
+_LAST_POWER = 19
 # Of more tied columns than the first, only the factors that stand out are kept. And no
 # column is paired with more others than the second.
 _MANY_COLUMNS, _MAX_PAIRS = 100, 200
-# Correlations that fall short make the data look clustered, so they err upwards.
-_EXAGGERATION = 1.02
 
 
 def normal_scores(X: Floats) -> tuple[Floats, Floats]:
@@ -37,7 +38,7 @@ def normal_scores(X: Floats) -> tuple[Floats, Floats]:
     weights = np.exp(-np.square(cuts) / 2) / np.sqrt(2 * np.pi)
     root_factorials = np.sqrt(np.cumprod(np.arange(1, _N_TERMS + 1)))[:, None]
     series = (hermite * weights / root_factorials) @ np.diff(ordered).T
-    # The last term stands for all later ones, so that r = 1 gives the whole variance.
+    # The last term takes the rest, so that r = 1 gives the whole variance.
     series[-1] = np.sqrt((ordered.var(axis=1) - np.square(series[:-1]).sum(0)).clip(0))
     return scores.T, series
 
@@ -47,7 +48,8 @@ def _solve_correlations(covariances: Floats, a: Floats, b: Floats) -> Floats:
     products = a[:, :, None] * b[:, None, :]
     r = (covariances / products[0]).clip(-0.9, 0.9)
     for _ in range(3):
-        quotient, slope = products[-1], 0.0
+        last = products[-1] * r ** (_LAST_POWER - _N_TERMS - 1)
+        quotient, slope = last * r, last * (_LAST_POWER - _N_TERMS)
         for product in products[-2::-1]:
             quotient, slope = quotient * r + product, slope * r + quotient
         # Two rare answers that never meet fit any r far below 0; it must not run off.
@@ -74,7 +76,7 @@ def latent_factors(X: Floats) -> tuple[Floats, Floats]:
     # repeated rows pass for one lump.
     bound = 1 - 0.1 * (1 - kept[varying])
     limit = np.minimum.outer(bound[paired], bound)
-    correlations = (_EXAGGERATION * correlations).clip(-limit, limit)
+    correlations = correlations.clip(-limit, limit)
     correlations[np.arange(len(paired)), paired] = bound[paired]
 
     variances, directions = np.linalg.eigh(correlations[:, paired])

@@ -29,6 +29,16 @@ def test_latent_correlations_are_recovered(n_items):
     assert abs(found - expected).mean() < 0.03 < abs(np.corrcoef(X.T) - expected).mean()
 
 
+@pytest.mark.parametrize("correlation", [0.8, 0.9, 0.95])
+def test_strong_correlations_are_not_understated(correlation):
+    # Draws with less than the data's would make the two ends of a trait two clusters.
+    rng = np.random.default_rng(0)
+    trait = np.sqrt(correlation / (1 - correlation)) * rng.normal(size=(20_000, 1))
+    axes, _ = latent_factors(1.0 * (trait + rng.normal(size=(20_000, 12)) > 0))
+    found = (axes.T @ axes)[np.triu_indices(12, 1)].mean()
+    assert found == pytest.approx(correlation, abs=0.012)
+
+
 def test_components_keep_the_ring_that_two_traits_make():
     def share_near_the_middle(scores):
         radii = np.linalg.norm(scores[:, :2] / scores[:, :2].std(axis=0), axis=1)
