@@ -90,3 +90,24 @@ def data_caveats(
     if n_counted < 30:
         caveats.append("With so few rows, only the widest gaps can be significant.")
     return caveats
+
+
+def yes_no_caveats(X: Matrix, n_clusters: int) -> list[str]:
+    """Say that valleys in yes/no answers need not part populations."""
+    if n_clusters == 1:
+        return []
+    some = X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 1_000]
+    some = some.toarray() if sparse.issparse(some) else some
+    lowest, highest = some.min(axis=0), some.max(axis=0)
+    is_top = some == highest
+    has_two = (is_top | (some == lowest)).all(axis=0)
+    # In so few rows, a column of sparse counts would have just two values as well.
+    is_common = np.abs(is_top.mean(axis=0) - 0.5) < 0.45
+    if np.sum(has_two & is_common) <= some.shape[1] / 2:
+        return []
+    return [
+        "Most columns hold yes/no answers, in which one population can show valleys: "
+        "related answers pile up at all yes and all no, and rows with a rare answer "
+        "stand apart. Confirm these clusters with ConsensusKSelector, which allows for "
+        "that."
+    ]

@@ -36,6 +36,7 @@ from skclustsig._valleys._checks import (
     check_metric,
     data_caveats,
     encode_labels,
+    yes_no_caveats,
 )
 from skclustsig._valleys._graph import nearest_point, rank_by_size
 from skclustsig._valleys._landscape import (
@@ -198,6 +199,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
             self.segment_labels_ = rank_by_size(segments)[segments]
             self.n_segments_ = int(segments.max() + 1)
             self._caveats = data_caveats(X, names, self.metric, points, len(rows))
+            self._caveats += yes_no_caveats(X, self.n_clusters_)
         return self
 
     def predict(self, X: MatrixLike) -> Indices:

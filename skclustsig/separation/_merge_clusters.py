@@ -17,6 +17,7 @@ from skclustsig._valleys._checks import (
     check_metric,
     data_caveats,
     encode_labels,
+    yes_no_caveats,
 )
 from skclustsig._valleys._graph import rank_by_size
 from skclustsig._valleys._labelling import merge_labels
@@ -185,9 +186,10 @@ def merge_clusters(
     if (codes < 0).any():
         mapping[np.asarray(labels)[codes < 0][:1].tolist()[0]] = -1
     columns = column_names(X if frame_library(X) else values)
+    n_clusters = int(groups.max() + 1)
     return MergeResult(
         labels=np.where(codes >= 0, groups[codes], -1),
-        n_clusters=int(groups.max() + 1),
+        n_clusters=n_clusters,
         mapping=mapping,
         pvalue=float(chance.pvalue(tree.top)),
         linkage=tree.linkage(),
@@ -195,5 +197,6 @@ def merge_clusters(
         alpha=alpha,
         caveats=tuple(
             data_caveats(values, columns, metric, laid.points, len(laid.labels))
+            + yes_no_caveats(values, n_clusters)
         ),
     )
