@@ -17,6 +17,7 @@ from skclustsig._input._limits import FEW_POINTS, MAX_K
 from skclustsig._input._validation import check_labels, check_pairwise
 from skclustsig._stats._outliers import outlier_caveats
 from skclustsig._typing import Floats, Indices, Matrix, Metric
+from skclustsig._valleys._space import as_dense
 
 MIN_CLUSTER_SIZE = FEW_POINTS + 1
 _MAX_PIECES = 10 * MAX_K
@@ -96,8 +97,7 @@ def yes_no_caveats(X: Matrix, n_clusters: int) -> list[str]:
     """Say that valleys in yes/no answers need not part populations."""
     if n_clusters == 1:
         return []
-    some = X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 1_000]
-    some = some.toarray() if sparse.issparse(some) else some
+    some = as_dense(X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 1_000])
     lowest, highest = some.min(axis=0), some.max(axis=0)
     is_top = some == highest
     has_two = (is_top | (some == lowest)).all(axis=0)

@@ -125,11 +125,11 @@ def untie(
     distinct = np.sort(np.unique(as_bytes, return_index=True)[1])
     everything = np.arange(len(points))
     if space.metric in _COLUMNWISE and (X.shape[1] <= 1_000 or not sparse.issparse(X)):
-        probe = _dense(X[distinct[:: 1 + len(distinct) // 2_000]])
+        probe = as_dense(X[distinct[:: 1 + len(distinct) // 2_000]])
         shares = np.array([_share_of_values(column) for column in probe.T])
         if (shares < 1).any() and X.shape[0] * X.shape[1] * sparse.issparse(X) < 1e8:
             kept = everything if (shares <= 0.5).all() else distinct
-            spread = _dense(X[kept]).astype(np.float64, copy=False)
+            spread = as_dense(X[kept]).astype(np.float64, copy=False)
             for column in np.flatnonzero(shares < 1):
                 spread[:, column] += _within_rounding(spread[:, column], rng)
             return kept, space.transform(spread)
@@ -138,7 +138,8 @@ def untie(
     return distinct, points if len(distinct) == len(points) else points[distinct]
 
 
-def _dense(X: Any) -> Floats:
+def as_dense(X: Any) -> Floats:
+    """Return X as an array; one that is already dense is not copied."""
     return X.toarray() if sparse.issparse(X) else X
 
 

@@ -18,16 +18,20 @@ def draw_clusters(
     groups = [points[codes == code] for code in range(len(titles))]
     if points.shape[1] == 1:
         ax.hist([g[:, 0] for g in groups], 40, stacked=True, color=colours)
-        places = np.array([(np.median(g), 0.1 * ax.get_ylim()[1]) for g in groups])
     else:
         size = float(np.clip(8_000 / len(points), 8, 30))
         across, up = points.T
         ax.scatter(across, up, s=size, c=np.array(colours)[codes], alpha=0.75, lw=0)
+    ax.set(xticks=[], yticks=[])  # Prepared columns have no unit to read off.
+    if not 1 < len(titles) <= 50:
+        return
+    if points.shape[1] == 1:
+        places = np.array([(np.median(g), 0.1 * ax.get_ylim()[1]) for g in groups])
+    else:
         places = tag_places(groups)
     for place, title, colour in zip(places, titles, colours, strict=True):
-        if title and 1 < len(titles) <= 50:
+        if title:
             draw_tag(ax, place, title, colour)
-    ax.set(xticks=[], yticks=[])  # Prepared columns have no unit to read off.
 
 
 def clusters_png(points: Floats, codes: Indices, titles: Sequence[str]) -> bytes | None:
