@@ -16,7 +16,7 @@ from skclustsig.ustat import UClust, UClust3, UHClust
 
 register_old_names()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BootstrapKSelector",

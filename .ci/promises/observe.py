@@ -2,17 +2,19 @@
 
 import importlib
 import inspect
+import pkgutil
 import warnings
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.base import BaseEstimator
 
 import skclustsig
+from skclustsig import plot
 
 matplotlib.use("agg")
 
-MODULES = ("cluster", "datasets", "image", "metrics", "nulls", "plot", "selection")
 DISPLAYS = {
     "BootstrapKSelector": "QuantitationMapDisplay",
     "CalibratedValiditySelector": "ValidityDisplay",
@@ -44,8 +46,6 @@ def plain(value):
 
 def observe(obj, X):
     """Return the attributes, predictions, draws, summary and plot of an object."""
-    import matplotlib.pyplot as plt
-
     seen = {"attributes": plain(obj)}
     repr(obj)
     for method in ("predict", "predict_proba", "transform"):
@@ -57,24 +57,52 @@ def observe(obj, X):
         seen["sample"] = plain(obj.sample(0))
     if hasattr(obj, "summary"):
         seen["summary"] = obj.summary()
-    if name := DISPLAYS.get(type(obj).__name__):
-        from skclustsig import plot
-
-        display = getattr(plot, name).from_estimator(obj)
+    if type(obj).__name__ == "ClusterReport":
+        seen |= observe_report(obj, X)
+    for key, display in displays(obj, X):
         display.figure_.canvas.draw()
         # What is drawn must last; its colours and layout may improve.
-        seen["plot"] = {k: v for k, v in plain(display).items() if k[-1] != "_"}
-        plt.close("all")
+        seen[key] = {k: v for k, v in plain(display).items() if k[-1] != "_"}
+    plt.close("all")
     if isinstance(obj, BaseEstimator):
         with warnings.catch_warnings(action="error"):
             seen["parameters"] = plain(obj.__sklearn_clone__().get_params(deep=False))
     return seen
 
 
+def displays(obj, X):
+    """Yield each display of an object, with a name for it."""
+    kind = type(obj).__name__
+    if kind in DISPLAYS:
+        yield "plot", getattr(plot, DISPLAYS[kind]).from_estimator(obj)
+    elif kind == "MergeResult":
+        yield "plot", plot.SeparationDisplay.from_result(obj, X)
+    elif kind == "SignificantClustering":
+        yield "plot", plot.SeparationDisplay.from_estimator(obj, X)
+        if obj.n_clusters_ > 1:
+            yield "valley", plot.ValleyDisplay.from_estimator(obj, X)
+
+
+def observe_report(report, X):
+    """Return what a report gives beyond its attributes, and what its model shows."""
+    page, ax = report.to_html(), report.plot()
+    ax.figure.canvas.draw()
+    seen = {
+        "clusters": plain(report.clusters),
+        "effects": plain(report.effects),
+        "the page has the verdict": report.summary().partition(" (p")[0][:12] in page,
+    }
+    if report.model is not None:
+        seen["predict"] = plain(report.model.predict(X))
+        seen["steps"] = [step.summary() for step in report.model]
+    return seen
+
+
 def public_objects():
     """Return each exported class and function by its dotted name."""
+    names = [module.name for module in pkgutil.iter_modules(skclustsig.__path__)]
     modules = [skclustsig] + [
-        importlib.import_module(f"skclustsig.{name}") for name in (*MODULES, "ustat")
+        importlib.import_module(f"skclustsig.{n}") for n in names if n[0] != "_"
     ]
     return {f"{m.__name__}.{n}": getattr(m, n) for m in modules for n in m.__all__}
 
