@@ -4,8 +4,11 @@ import sys
 from importlib import import_module
 
 MOVED = {
+    "_adapter._assign": "_geometry._assign",
+    "_adapter._metric": "_geometry._metric",
     "_montecarlo": "_stats._montecarlo",
-    "cluster._assign": "_adapter._assign",
+    "_valleys._space": "_geometry._coordinates",
+    "cluster._assign": "_geometry._assign",
     "cluster._fitted": "_adapter._fitted",
     "selection._calibrated_metric": "selection._calibrated._metric",
     "selection._mahalanobis": "selection._jump._mahalanobis",

@@ -10,10 +10,9 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._geometry import cluster_means
-from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._partitions import cluster_means
 from skclustsig._input._frames import count_distinct_rows
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (
@@ -22,6 +21,7 @@ from skclustsig._input._validation import (
     check_int,
     check_n_resamples,
 )
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices, Labels, MaxSamples, NullLike
 from skclustsig.nulls._named import fit_null, resolve_nulls
 from skclustsig.selection._bootstrap._rows import STATISTICS, Replicate, run_row_test

@@ -36,6 +36,8 @@ LAYERS = [
     "cluster",
     "_valleys",
     "_adapter",
+    "_solvers",
+    "_geometry",
     "_engine",
     "_stats",
     "_input",

@@ -1,18 +1,14 @@
-"""A small slice of benchmarks/calibration.py."""
-
-import runpy
-from pathlib import Path
+"""A small slice of benchmarks/errors/selectors.py."""
 
 import pytest
 from sklearn.base import clone
 
+from benchmarks.designs import shapes
 from skclustsig import CalibratedValiditySelector, ConsensusKSelector
-
-shapes = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "_shapes.py"))
 
 
 @pytest.mark.filterwarnings("ignore:The chosen k")
-@pytest.mark.parametrize("shape", shapes["SHAPES"])
+@pytest.mark.parametrize("shape", shapes.SHAPES)
 @pytest.mark.parametrize(
     "selector", [ConsensusKSelector(), CalibratedValiditySelector()], ids=repr
 )
@@ -20,7 +16,7 @@ def test_one_cluster_is_rarely_split(selector, shape):
     pvalues = [
         clone(selector)
         .set_params(n_resamples=39, random_state=seed)
-        .fit(shapes["draw_shape"](shape, 80, seed))
+        .fit(shapes.draw_shape(shape, 80, seed))
         .pvalue_
         for seed in range(10)
     ]

@@ -19,7 +19,6 @@ from skclustsig._adapter._fit_params import (
     entries_by_row,
     params_of_step,
 )
-from skclustsig._adapter._geometry import cluster_means, cut_tree
 from skclustsig._adapter._inspect import (
     assignment_rule,
     check_clusterer,
@@ -31,8 +30,6 @@ from skclustsig._adapter._inspect import (
     split_pipeline,
     takes_sparse,
 )
-from skclustsig._adapter._kmeans import KMeansSolutions, kmeans_path
-from skclustsig._adapter._metric import as_features, metric_on, takes_tables
 from skclustsig._adapter._mixture import (
     fit_final_mixture,
     fit_mixtures,
@@ -40,6 +37,9 @@ from skclustsig._adapter._mixture import (
 )
 from skclustsig._adapter._path import ClusterPath, as_labels, own_predict
 from skclustsig._engine._random import draw_seed
+from skclustsig._geometry._metric import as_features, metric_on, takes_tables
+from skclustsig._geometry._partitions import cluster_means, cut_tree
+from skclustsig._solvers._kmeans import KMeansSolutions, kmeans_path
 from skclustsig._typing import ClustererLike, Floats, Ints, Labels, Matrix
 
 # Five starts, for the data and for its replicates alike. Only ever cloned.

@@ -14,8 +14,8 @@ from skclustsig._adapter._inspect import (
     pairwise_input,
     split_pipeline,
 )
-from skclustsig._adapter._metric import takes_tables
 from skclustsig._engine._isolation import isolated
+from skclustsig._geometry._metric import takes_tables
 from skclustsig._input._frames import as_rows, frame_library, take_rows
 from skclustsig._input._validation import (
     check_data,

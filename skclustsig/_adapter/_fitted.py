@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.cluster import KMeans
 
-from skclustsig._adapter._assign import Assigner, distance_blocks, distances
-from skclustsig._adapter._geometry import cluster_means
 from skclustsig._adapter._inspect import assignment_rule, metric_of, split_pipeline
-from skclustsig._adapter._metric import (
+from skclustsig._adapter._path import can_predict, own_predict
+from skclustsig._geometry._assign import Assigner, distance_blocks, distances
+from skclustsig._geometry._metric import (
     PAIRWISE_METRICS,
     as_features,
     is_known_metric,
@@ -19,8 +19,8 @@ from skclustsig._adapter._metric import (
     row_distances,
     with_fixed_scales,
 )
-from skclustsig._adapter._path import can_predict, own_predict
-from skclustsig._adapter._shape import are_cut_off, nearest_rows, parted_groups
+from skclustsig._geometry._partitions import cluster_means
+from skclustsig._geometry._shape import are_cut_off, nearest_rows, parted_groups
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import ClustererLike, Floats, Labels, Matrix
 

@@ -9,7 +9,6 @@ from scipy import sparse
 from sklearn.neighbors import kneighbors_graph
 from sklearn.utils.validation import has_fit_parameter
 
-from skclustsig._adapter._assign import distances
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._inspect import (
     counts_neighbors,
@@ -17,8 +16,9 @@ from skclustsig._adapter._inspect import (
     seeded_clone,
     split_pipeline,
 )
-from skclustsig._adapter._metric import as_features
 from skclustsig._adapter._path import ClusterPath
+from skclustsig._geometry._assign import distances
+from skclustsig._geometry._metric import as_features
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import ClustererLike, Floats, Labels, Matrix
 

@@ -6,6 +6,7 @@ library is treated like its counterpart in scikit-learn.
 
 from collections.abc import Iterator
 from functools import partial
+from numbers import Integral
 from os import PathLike
 from typing import Any
 
@@ -26,8 +27,8 @@ from sklearn.metrics import DistanceMetric, pairwise_distances
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skclustsig._adapter._metric import PAIRWISE_METRICS, is_known_metric, takes_tables
 from skclustsig._engine._random import draw_seed
+from skclustsig._geometry._metric import PAIRWISE_METRICS, is_known_metric, takes_tables
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import ClustererLike, Estimator, Matrix, Metric
 
@@ -280,3 +281,13 @@ def _is_fixed_graph(connectivity: Any, X: Matrix) -> bool:
         return connectivity(take_rows(X, np.arange(n_rows))).shape[0] != n_rows
     except Exception:  # It may expect the output of earlier steps; fit will tell.
         return False
+
+
+def remarks_on_starts(final: KMeans) -> list[str]:
+    """Return, for ``summary()``, what the compiled path adds to a given ``n_init``."""
+    if not isinstance(final.n_init, Integral):
+        return []
+    return [
+        f"For each k, k-means ran from n_init={final.n_init} random start(s) and also "
+        "from solutions already found, and kept the best."
+    ]

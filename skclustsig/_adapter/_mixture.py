@@ -14,8 +14,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 from sklearn.utils.validation import validate_data
 
-from skclustsig._adapter._em import COVARIANCE_TYPES, EM, MixtureFit
-from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._solvers._em import COVARIANCE_TYPES, EM, MixtureFit
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Indices, Labels, Matrix
 
 # Past this, BLAS multiplies covariance matrices faster than the kernel.

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from skclustsig._adapter._assign import Assigner, distance_blocks
-from skclustsig._adapter._geometry import within_ss
-from skclustsig._adapter._metric import (
+from skclustsig._engine._isolation import isolated
+from skclustsig._geometry._assign import Assigner, distance_blocks
+from skclustsig._geometry._metric import (
     PAIRWISE_METRICS,
     as_features,
     coordinates,
     is_known_metric,
 )
-from skclustsig._engine._isolation import isolated
+from skclustsig._geometry._partitions import within_ss
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Ints, Labels, Mask, Matrix, Metric
 

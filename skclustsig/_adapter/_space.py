@@ -17,18 +17,18 @@ from sklearn.base import clone
 from sklearn.impute import KNNImputer
 
 from skclustsig._adapter._clusterer import Clusterer, spared
-from skclustsig._adapter._directions import lump_lengths
 from skclustsig._adapter._inspect import flat_steps, join_steps, seeded_clone
-from skclustsig._adapter._metric import (
+from skclustsig._adapter._path import ClusterPath
+from skclustsig._engine._isolation import isolated
+from skclustsig._geometry._directions import lump_lengths
+from skclustsig._geometry._metric import (
     as_features,
     compares_exactly,
     coordinates,
     is_known_metric,
     takes_tables,
 )
-from skclustsig._adapter._path import ClusterPath
-from skclustsig._adapter._shape import curved_k
-from skclustsig._engine._isolation import isolated
+from skclustsig._geometry._shape import curved_k
 from skclustsig._input._frames import column_names, frame_library, make_frame, take_rows
 from skclustsig._typing import Estimator, Floats, Mask, Matrix
 

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from skclustsig._adapter._metric import is_known_metric
+from skclustsig._geometry._coordinates import as_dense
+from skclustsig._geometry._metric import is_known_metric
 from skclustsig._input._caveats import (
     SelectorWarning,
     square_matrix_caveats,
@@ -17,7 +18,6 @@ from skclustsig._input._limits import FEW_POINTS, MAX_K
 from skclustsig._input._validation import check_labels, check_pairwise
 from skclustsig._stats._outliers import outlier_caveats
 from skclustsig._typing import Floats, Indices, Matrix, Metric
-from skclustsig._valleys._space import as_dense
 
 MIN_CLUSTER_SIZE = FEW_POINTS + 1
 _MAX_PIECES = 10 * MAX_K

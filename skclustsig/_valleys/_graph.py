@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.neighbors import NearestNeighbors
-from sklearn.utils import gen_batches
 
-from skclustsig._typing import Floats, Indices, Labels
+from skclustsig._geometry._partitions import renumber
+from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._pieces_kernel import join_points
 
 # The nearest ten say how alike two rows' surroundings are. Ten more, with little
@@ -18,28 +18,6 @@ from skclustsig._valleys._pieces_kernel import join_points
 _N_CLOSE = 10
 _N_EDGES = 20
 _N_NEIGHBOURS = 48
-_BLOCK = 128
-
-
-def renumber(labels: Labels) -> Indices:
-    """Return the labels as 0, 1, ... in their order."""
-    return np.unique(labels, return_inverse=True)[1]
-
-
-def rank_by_size(labels: Indices) -> Indices:
-    """Return a new number for each label: 0 for the most frequent, and so on."""
-    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-
-
-def nearest_point(rows: Floats, points: Floats) -> Indices:
-    """Return the position of each row's nearest point."""
-    # On few columns, thrice as fast as pairwise_distances_argmin on one thread.
-    terms = np.r_[-2 * points.T, [np.square(points).sum(axis=1)]]
-    nearest = np.empty(len(rows), dtype=np.intp)
-    for block in gen_batches(len(rows), _BLOCK):
-        part = rows[block]
-        nearest[block] = (np.c_[part, np.ones(len(part))] @ terms).argmin(axis=1)
-    return nearest
 
 
 @dataclass(frozen=True)

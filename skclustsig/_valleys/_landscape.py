@@ -6,53 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skclustsig._geometry._partitions import split_by
+from skclustsig._geometry._samples import nearest_point, sample_rows
 from skclustsig._typing import Floats, Indices, Mask
-from skclustsig._valleys._graph import (
-    Graph,
-    nearest_point,
-    neighbour_graph,
-    renumber,
-)
-from skclustsig._valleys._merging import (
-    FIRST_LEVEL,
-    MergeTree,
-    merge_pieces,
-    split_by,
-)
+from skclustsig._valleys._graph import Graph, neighbour_graph
+from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, merge_pieces
 from skclustsig._valleys._neck import neck_evidence
 from skclustsig._valleys._valley_kernel import Valleys
 
 AUTO_SAMPLES = 4_000
-_N_CELLS = 64
-_ROWS_PER_CELL = 25
 # Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3.
 _FLAT_KURTOSIS = 2.3
 # More evidence than this only tells the groups' sizes, so the tree goes by their gap.
 _BEYOND_DOUBT = 10.0
 # A border with this many edges for each row of a group is no neck.
 _MAX_NECK_EDGES = 4
-
-
-def farthest_first_cells(rows: Floats) -> Indices:
-    """Return each row's nearest of some rows, each as far as can be from those before.
-
-    A group that lies apart gets a cell of its own, however few its rows are.
-    """
-    norms = np.einsum("ij,ij->i", rows, rows)
-    nearest, cells = np.full(len(rows), np.inf), np.zeros(len(rows), dtype=np.intp)
-    centre = norms.argmin()
-    for cell in range(_N_CELLS):
-        squares = norms + norms[centre] - rows @ (2 * rows[centre])
-        cells[squares < nearest] = cell
-        centre = np.minimum(nearest, squares, out=nearest).argmax()
-    return renumber(cells)
-
-
-def sample_rows(cells: Indices, size: int, rng: np.random.Generator) -> Indices:
-    """Return ``size`` random rows, and more so that no cell is left with too few."""
-    order = rng.permutation(len(cells))
-    extra = [order[cell[:_ROWS_PER_CELL]] for cell in split_by(cells[order])]
-    return np.unique(np.concatenate([order[:size], *extra]))
 
 
 def is_flat(rows: Floats) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skclustsig._geometry._partitions import renumber, split_by
 from skclustsig._typing import Floats, Indices
-from skclustsig._valleys._graph import Graph, renumber
+from skclustsig._valleys._graph import Graph
 
 # Pairs with less evidence than this show no sign of a valley, and merge at once.
 FIRST_LEVEL = 1.0
@@ -63,13 +64,6 @@ class MergeTree:
 
 
 NO_MERGES = MergeTree(np.empty((0, 2), dtype=np.intp), np.empty(0))
-
-
-def split_by(labels: Indices) -> list[Indices]:
-    """Return the positions of each label."""
-    order = np.argsort(labels, kind="stable")
-    ends = np.cumsum(np.bincount(labels)).tolist()
-    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
 def merge_pieces(

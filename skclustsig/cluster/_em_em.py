@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from sklearn.mixture import GaussianMixture
 
-from skclustsig._adapter._em import COVARIANCE_TYPES, EM, random_starts
-from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig._adapter._mixture import set_attributes, warn_unless_converged
 from skclustsig._engine._random import as_generator, draw_seed
 from skclustsig._input._validation import check_choice, check_data, rollback_on_error
+from skclustsig._solvers._em import COVARIANCE_TYPES, EM, random_starts
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Indices, MatrixLike
 from skclustsig.cluster._noisy_mixture import check_em_parameters, check_enough_rows
 

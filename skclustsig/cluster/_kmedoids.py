@@ -19,8 +19,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._adapter._assign import takes_tables
 from skclustsig._engine._random import RandomStateLike, seed_sequence
+from skclustsig._geometry._assign import takes_tables
 from skclustsig._input._frames import frame_library, take_rows
 from skclustsig._input._limits import MAX_PAIRWISE_ROWS
 from skclustsig._input._validation import (

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
-from skclustsig._adapter._assign import distance_function
 from skclustsig._engine._random import child_seed
+from skclustsig._geometry._assign import distance_function
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Indices, Matrix, Metric
 from skclustsig.cluster._kmedoids_kernel import build, euclidean_rows, swap

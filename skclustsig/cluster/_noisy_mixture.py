@@ -11,14 +11,6 @@ from sklearn.base import BaseEstimator, DensityMixin, clone
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils.validation import check_is_fitted
 
-from skclustsig._adapter._em import (
-    COVARIANCE_TYPES,
-    EM,
-    MixtureFit,
-    n_parameters,
-    random_starts,
-)
-from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig._adapter._mixture import warn_unless_converged
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
 from skclustsig._input._validation import (
@@ -27,6 +19,14 @@ from skclustsig._input._validation import (
     check_int,
     rollback_on_error,
 )
+from skclustsig._solvers._em import (
+    COVARIANCE_TYPES,
+    EM,
+    MixtureFit,
+    n_parameters,
+    random_starts,
+)
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices, Labels, Mask, MatrixLike
 from skclustsig.cluster._noisy_em import Mixture, log_box_volume
 

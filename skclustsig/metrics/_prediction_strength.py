@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skclustsig._adapter._assign import ASSIGNMENT_RULES
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._data import read_input
 from skclustsig._adapter._holdout import assign_rows, check_resamplable
@@ -19,6 +18,7 @@ from skclustsig._adapter._inspect import (
 from skclustsig._adapter._path import as_labels
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._assign import ASSIGNMENT_RULES
 from skclustsig._input._frames import take_rows
 from skclustsig._input._limits import MAX_K, MAX_RESAMPLES
 from skclustsig._input._validation import (

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.utils import gen_batches
 
-from skclustsig._adapter._assign import distance_blocks
-from skclustsig._adapter._geometry import cluster_means
+from skclustsig._geometry._assign import distance_blocks
+from skclustsig._geometry._partitions import cluster_means
 from skclustsig._typing import Floats, Indices, Labels, Matrix, Metric
 from skclustsig.metrics._silhouette_kernel import (
     sum_euclidean_distances,

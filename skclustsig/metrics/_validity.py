@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from skclustsig._adapter._assign import ASSIGNMENT_RULES
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._holdout import check_resamplable
-from skclustsig._adapter._metric import PAIRWISE_METRICS, takes_tables
 from skclustsig._adapter._path import ClusterPath
+from skclustsig._geometry._assign import ASSIGNMENT_RULES
+from skclustsig._geometry._metric import PAIRWISE_METRICS, takes_tables
 from skclustsig._input._limits import MAX_RESAMPLES
 from skclustsig._input._validation import check_choice, check_int
 from skclustsig._typing import Floats, Ints, Matrix, Metric

@@ -7,8 +7,8 @@ from scipy.linalg import polar
 from sklearn.base import clone
 from sklearn.utils.extmath import randomized_svd
 
-from skclustsig._adapter._geometry import cluster_means
 from skclustsig._engine._random import as_generator, draw_seed
+from skclustsig._geometry._partitions import cluster_means
 from skclustsig._typing import Floats, Labels, NullModel, RandomStateLike
 from skclustsig.nulls._stack import whiten_clusters
 

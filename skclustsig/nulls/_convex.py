@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import chdtrc, ndtr, ndtri
 
-from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats
 
 # An outline is learnt on the longest axes: at most so many, with so many rows to each.

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from skclustsig._adapter._inspect import split_pipeline
+from skclustsig._geometry._coordinates import fit_space
 from skclustsig._input._validation import check_data
 from skclustsig._typing import Estimator, Floats, Indices, MatrixLike, Metric
-from skclustsig._valleys._space import fit_space
 from skclustsig.plot._marks import cluster_colours, draw_tag, tag_places
 from skclustsig.plot._style import GREY, Panels, fitted, import_pyplot
 from skclustsig.plot._tree import draw_tree

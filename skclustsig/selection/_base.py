@@ -11,8 +11,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._clusterer import DEFAULT_KMEANS, Clusterer
-from skclustsig._adapter._inspect import split_pipeline
-from skclustsig._adapter._kmeans import remarks_on_starts
+from skclustsig._adapter._inspect import remarks_on_starts, split_pipeline
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._caveats import format_summary

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.hierarchy import cophenet
 from scipy.spatial.distance import cdist, squareform
 
-from skclustsig._adapter._geometry import cluster_means
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._partitions import cluster_means
 from skclustsig._input._caveats import format_summary
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._limits import MAX_K

@@ -12,11 +12,11 @@ from sklearn.utils.extmath import randomized_svd
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._fitted import FittedClusterer
 from skclustsig._adapter._holdout import check_resamplable
-from skclustsig._adapter._metric import as_features
 from skclustsig._adapter._path import ClusterPath
 from skclustsig._adapter._space import check_compact, null_space, with_lengths
 from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._random import child_seed, draw_seed
+from skclustsig._geometry._metric import as_features
 from skclustsig._input._caveats import SelectorWarning
 from skclustsig._input._frames import column_names, count_distinct_rows, take_rows
 from skclustsig._input._limits import MAX_K

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._coordinates import DIRECT_METRICS
 from skclustsig._valleys._checks import encode_labels
 from skclustsig._valleys._labelling import merge_labels
-from skclustsig._valleys._space import DIRECT_METRICS
 from skclustsig.selection._study import Study
 
 # A remark needs no fine p-value, and should not question a borderline valley.

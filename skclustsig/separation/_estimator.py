@@ -12,6 +12,13 @@ from skclustsig._adapter._inspect import split_pipeline, takes_sparse
 from skclustsig._engine._progress import progress
 from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._coordinates import fit_space
+from skclustsig._geometry._partitions import rank_by_size
+from skclustsig._geometry._samples import (
+    farthest_first_cells,
+    nearest_point,
+    sample_rows,
+)
 from skclustsig._input._caveats import format_summary
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._validation import (
@@ -38,18 +45,15 @@ from skclustsig._valleys._checks import (
     encode_labels,
     yes_no_caveats,
 )
-from skclustsig._valleys._graph import nearest_point, rank_by_size
 from skclustsig._valleys._landscape import (
     AUTO_SAMPLES,
     Landscape,
     Split,
-    farthest_first_cells,
     labelled_landscape,
-    sample_rows,
 )
 from skclustsig._valleys._merging import NO_MERGES, MergeTree
 from skclustsig._valleys._null import ChanceEvidence, draw_chance_evidence
-from skclustsig._valleys._space import fit_space, untie
+from skclustsig._valleys._ties import untie
 from skclustsig.separation._search import propose_splits, tidy_borders
 from skclustsig.separation._segments import find_segments
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._partitions import rank_by_size
 from skclustsig._input._caveats import format_summary
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._validation import check_data, check_execution, check_n_resamples
@@ -19,7 +20,6 @@ from skclustsig._valleys._checks import (
     encode_labels,
     yes_no_caveats,
 )
-from skclustsig._valleys._graph import rank_by_size
 from skclustsig._valleys._labelling import merge_labels
 
 _MAX_LISTED = 12

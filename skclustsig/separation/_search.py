@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig._engine._random import draw_seed
+from skclustsig._geometry._partitions import renumber, split_by
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._graph import (
     Graph,
     graph_pieces,
     neighbour_graph,
-    renumber,
     without_strays,
 )
 from skclustsig._valleys._landscape import Landscape, Split
-from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, split_by
+from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree
 
 _K_VALUES = (2, 3, 4, 6, 9, 14, 20)
 _ROWS_PER_K = 20

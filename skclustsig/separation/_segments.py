@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skclustsig._adapter._kmeans import kmeans_path
 from skclustsig._engine._random import draw_seed
+from skclustsig._geometry._partitions import split_by
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices
-from skclustsig._valleys._merging import split_by
 
 # A cut must remove this share of the whole data's variance to be worth having.
 _MIN_SHARE = 0.12

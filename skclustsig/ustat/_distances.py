@@ -10,7 +10,7 @@ from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import gen_batches
 
-from skclustsig._adapter._assign import takes_tables
+from skclustsig._geometry._assign import takes_tables
 from skclustsig._input._caveats import SelectorWarning, square_matrix_caveats
 from skclustsig._input._validation import check_data, check_pairwise
 from skclustsig._typing import Floats, Matrix, MatrixLike, Metric

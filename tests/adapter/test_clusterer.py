@@ -10,9 +10,9 @@ from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skclustsig._adapter._assign import ASSIGNMENT_RULES, Assigner
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._geometry import within_ss
+from skclustsig._geometry._assign import ASSIGNMENT_RULES, Assigner
+from skclustsig._geometry._partitions import within_ss
 
 
 class MyKMeans(KMeans):
@@ -91,7 +91,7 @@ def test_within_ss_matches_the_pairwise_form(rng):
 
 @pytest.mark.parametrize("rule", ASSIGNMENT_RULES)
 def test_assignment_matches_brute_force(rule, rng, monkeypatch):
-    monkeypatch.setattr("skclustsig._adapter._assign._BLOCK_CELLS", 200)
+    monkeypatch.setattr("skclustsig._geometry._assign._BLOCK_CELLS", 200)
     X, new = rng.normal(size=(50, 3)), rng.normal(size=(30, 3))
     labels = rng.choice([-1, 0, 4], size=50)
 

@@ -17,7 +17,6 @@ from skclustsig import (
     CalibratedValiditySelector,
     StabilityKSelector,
 )
-from skclustsig._adapter._em import COVARIANCE_TYPES, EM
 from skclustsig._adapter._mixture import (
     fit_final_mixture,
     fit_mixtures,
@@ -25,7 +24,8 @@ from skclustsig._adapter._mixture import (
     mixture_path,
     set_attributes,
 )
-from skclustsig._adapter._mixture_kernel import instruction_sets
+from skclustsig._solvers._em import COVARIANCE_TYPES, EM
+from skclustsig._solvers._mixture_kernel import instruction_sets
 
 each_type = pytest.mark.parametrize("covariance_type", COVARIANCE_TYPES)
 

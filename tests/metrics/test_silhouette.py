@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
-from skclustsig._adapter import _assign
-from skclustsig._adapter._kmeans import kmeans_path
+from skclustsig._geometry import _assign
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig.cluster import KMedoids
 from skclustsig.metrics import _silhouette, gower_distances
 from skclustsig.metrics._silhouette import silhouette_path

@@ -5,19 +5,15 @@ draws a fair one has mean 0.55 and sd 0.29, so the mean of 30 is under 0.39 once
 thousand. A null with 20% false alarms at the level 0.05 is under it four times in five.
 """
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
+from benchmarks.designs import structured
 from skclustsig import CalibratedValiditySelector
 from skclustsig.cluster import KMedoids
 from skclustsig.metrics import gower_distances, kulczynski_distances, sequence_distances
 from skclustsig.nulls import CopulaNull, MarkovNull, SpatialNull
 
-BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
-data = runpy.run_path(str(BENCHMARKS / "_structured.py"))
 LEAST_MEAN = 0.39
 
 
@@ -51,9 +47,14 @@ def mean_pvalue(make, metric, null, n_samples):
 @pytest.mark.parametrize(
     ("make", "metric", "null", "naive"),
     [
-        (data["mixed"], gower_distances, CopulaNull(), Shuffled(0)),
-        (data["sequences"], sequence_distances, MarkovNull(), Shuffled(0)),
-        (data["ranges"], kulczynski_distances, SpatialNull(data["GRID"]), Shuffled(1)),
+        (structured.mixed, gower_distances, CopulaNull(), Shuffled(0)),
+        (structured.sequences, sequence_distances, MarkovNull(), Shuffled(0)),
+        (
+            structured.ranges,
+            kulczynski_distances,
+            SpatialNull(structured.GRID),
+            Shuffled(1),
+        ),
     ],
     ids=["copula", "markov", "spatial"],
 )

@@ -34,8 +34,8 @@ from skclustsig import (
     StabilityKSelector,
 )
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._shape import curved_k
 from skclustsig._adapter._space import null_space
+from skclustsig._geometry._shape import curved_k
 from skclustsig.cluster import KMedoids
 from skclustsig.selection import compare_models
 

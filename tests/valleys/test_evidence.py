@@ -7,12 +7,15 @@ from scipy.special import xlogy
 from sklearn.linear_model import Ridge
 from sklearn.metrics import adjusted_rand_score
 
+from skclustsig._geometry._coordinates import fit_space
+from skclustsig._geometry._partitions import split_by
+from skclustsig._geometry._samples import nearest_point
 from skclustsig._stats._montecarlo import monte_carlo_pvalue
-from skclustsig._valleys._graph import graph_pieces, nearest_point, neighbour_graph
-from skclustsig._valleys._merging import merge_pieces, split_by
+from skclustsig._valleys._graph import graph_pieces, neighbour_graph
+from skclustsig._valleys._merging import merge_pieces
 from skclustsig._valleys._neck import count_links, neck_evidence
 from skclustsig._valleys._null import ChanceEvidence
-from skclustsig._valleys._space import fit_space, untie
+from skclustsig._valleys._ties import untie
 from skclustsig._valleys._valley_kernel import Valleys
 
 FIRST, SECOND, EDGE = np.arange(11), np.arange(11, 22), np.array([[0, 11]])

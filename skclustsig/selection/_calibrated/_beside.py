@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from skclustsig._adapter._assign import distances
-from skclustsig._adapter._metric import PAIRWISE_METRICS
+from skclustsig._geometry._assign import distances
+from skclustsig._geometry._metric import PAIRWISE_METRICS
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Matrix, MatrixLike, NullModel
 from skclustsig.nulls._named import draw_from, fit_null

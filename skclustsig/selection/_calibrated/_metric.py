@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.metrics import pairwise_distances
 
-from skclustsig._adapter._assign import distances
-from skclustsig._adapter._metric import as_features
+from skclustsig._geometry._assign import distances
+from skclustsig._geometry._metric import as_features
 from skclustsig._input._validation import check_row_limit
 from skclustsig._typing import (
     Floats,

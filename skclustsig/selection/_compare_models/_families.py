@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from skclustsig._adapter._geometry import cluster_means
+from skclustsig._geometry._partitions import cluster_means
 from skclustsig._typing import ClustererLike, Floats, Indices, Labels
 from skclustsig.nulls._base import NumericNull
 

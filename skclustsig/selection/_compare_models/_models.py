@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skclustsig._adapter._clusterer import Clusterer
-from skclustsig._adapter._geometry import within_ss
 from skclustsig._adapter._holdout import check_resamplable
-from skclustsig._adapter._metric import coordinates
 from skclustsig._adapter._space import null_space
+from skclustsig._geometry._metric import coordinates
+from skclustsig._geometry._partitions import within_ss
 from skclustsig._input._frames import count_distinct_rows, frame_library
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (

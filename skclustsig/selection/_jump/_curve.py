@@ -5,7 +5,7 @@ Curves hold k = 1 first, and their last axis is k.
 
 import numpy as np
 
-from skclustsig._adapter._geometry import cluster_means
+from skclustsig._geometry._partitions import cluster_means
 from skclustsig._typing import (
     Floats,
     Indices,

@@ -10,10 +10,10 @@ from scipy import sparse
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._holdout import check_resamplable
 from skclustsig._adapter._inspect import counts_neighbors
-from skclustsig._adapter._metric import as_features
 from skclustsig._adapter._path import ClusterPath
 from skclustsig._engine._random import RandomStateLike
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._metric import as_features
 from skclustsig._input._frames import take_rows
 from skclustsig._input._validation import check_alpha, check_choice, check_n_resamples
 from skclustsig._typing import (

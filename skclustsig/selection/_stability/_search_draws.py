@@ -9,8 +9,8 @@ from sklearn.neighbors import NearestNeighbors
 from skclustsig._adapter._clusterer import Clusterer, Fit
 from skclustsig._adapter._holdout import label_rows
 from skclustsig._adapter._inspect import assignment_rule, split_pipeline
-from skclustsig._adapter._metric import as_features, metric_on
 from skclustsig._adapter._path import ClusterPath
+from skclustsig._geometry._metric import as_features, metric_on
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Labels, Matrix
 from skclustsig.metrics._partition_distance import pair_disagreement

@@ -1,0 +1,80 @@
+"""Time SignificantClustering beside a sweep, HDBSCAN and, if installed, fast_hdbscan.
+
+fast_hdbscan needs pynndescent for wide data. All run on one thread, and times are of
+the processor.
+"""
+
+import argparse
+import time
+import tracemalloc
+
+import numpy as np
+from sklearn.cluster import HDBSCAN
+from sklearn.datasets import load_digits
+from threadpoolctl import threadpool_limits
+
+from benchmarks._common import blobs, print_table, sweep
+from skclustsig import SignificantClustering
+
+
+def seconds(function, X: np.ndarray) -> float:
+    times = []
+    for _ in range(3 if len(X) <= 2_000 else 1):
+        start = time.process_time()
+        function(X)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def peak_memory(function, X: np.ndarray) -> float:
+    tracemalloc.start()
+    function(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--sizes",
+        nargs="*",
+        default=["500x5", "digits", "2000x30", "100000x30", "1000000x10"],
+    )
+    parser.add_argument(
+        "--peers", nargs="*", default=["sweep", "HDBSCAN", "fast_hdbscan"]
+    )
+    parser.add_argument("--memory", action="store_true")
+    args = parser.parse_args()
+
+    peers = {"sweep": sweep, "HDBSCAN": HDBSCAN(min_cluster_size=15, copy=True).fit}
+    if "fast_hdbscan" in args.peers:
+        import fast_hdbscan
+        import numba
+
+        numba.set_num_threads(1)
+        peers["fast_hdbscan"] = fast_hdbscan.HDBSCAN(min_cluster_size=15).fit
+        for n_features in (5, 64):  # It compiles each of its two ways at first use.
+            peers["fast_hdbscan"](blobs(5_000, n_features))
+    ours = SignificantClustering(random_state=0).fit
+
+    table = []
+    with threadpool_limits(1):
+        for size in args.sizes:
+            X = (
+                load_digits().data
+                if size == "digits"
+                else blobs(*map(int, size.split("x")))
+            )
+            own = seconds(ours, X)
+            row = [size, f"{own:.2f} s"]
+            row += [f"{own / seconds(peers[name], X):.2f}" for name in args.peers]
+            row += [f"{peak_memory(ours, X) / X.nbytes:.1f}"] if args.memory else []
+            print(*row, sep=" | ", flush=True)
+            table.append(row)
+    header = ["Data", "Ours", *(f"Over {name}" for name in args.peers)]
+    print_table(header + ["Memory over X"] * args.memory, table)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What each metric is, coordinates that follow it, nearest rows, samples of rows."""
