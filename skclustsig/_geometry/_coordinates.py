@@ -39,7 +39,7 @@ class Space:
         out = np.empty((X.shape[0], self.axes.shape[1]))
         width = len(self.origin) if not sparse.issparse(X) else 1
         for rows in gen_batches(len(out), max(_BATCH_CELLS // width, 1)):
-            features = _features(X[rows], self.metric, self.landmarks)
+            features = features_of(X[rows], self.metric, self.landmarks)
             if sparse.issparse(features):
                 out[rows] = features @ self.axes - self.origin @ self.axes
             else:
@@ -47,7 +47,8 @@ class Space:
         return out
 
 
-def _features(X: Any, metric: Metric, landmarks: Any) -> Any:
+def features_of(X: Any, metric: Metric, landmarks: Any) -> Any:
+    """Return the columns of which the coordinates are linear combinations."""
     if landmarks is None:
         return coordinates(X.astype(np.float64, copy=False), metric)
     if metric == "precomputed":
@@ -58,12 +59,12 @@ def _features(X: Any, metric: Metric, landmarks: Any) -> Any:
 def fit_space(X: Any, metric: Metric, rng: np.random.Generator) -> Space:
     """Return coordinates for X, in units in which its widest axis has spread 1."""
     if metric in DIRECT_METRICS:
-        features = _features(X, metric, None)
+        features = features_of(X, metric, None)
         return Space(metric, None, *_principal_axes(features, rng))
     chosen = np.sort(rng.permutation(X.shape[0])[:_MAX_LANDMARKS])
     landmarks = chosen if metric == "precomputed" else X[chosen]
     metric = with_fixed_scales(metric, X)
-    squares = _features(X[chosen], metric, landmarks)
+    squares = features_of(X[chosen], metric, landmarks)
     if not np.isfinite(squares).all():
         raise ValueError(
             f"metric={metric!r} gives distances that are not finite on X. Drop the "

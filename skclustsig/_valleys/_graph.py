@@ -11,6 +11,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from skclustsig._geometry._partitions import renumber
 from skclustsig._typing import Floats, Indices
+from skclustsig._valleys._neck_kernel import Necks
 from skclustsig._valleys._pieces_kernel import join_points
 
 # The nearest ten say how alike two rows' surroundings are. Ten more, with little
@@ -36,6 +37,11 @@ class Graph:
         shape = (len(self.points),) * 2
         one_way = sparse.coo_array((self.weights, tuple(self.edges.T)), shape=shape)
         return (one_way + one_way.T).tocsr()
+
+    @cached_property
+    def necks(self) -> Necks:
+        """The counter of links between groups of the points."""
+        return Necks(np.ascontiguousarray(self.points), self.nearest)
 
     def close_links(self) -> sparse.csr_array:
         """Return the symmetric matrix that links each point to its nearest few."""

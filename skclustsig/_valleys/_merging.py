@@ -46,13 +46,28 @@ class MergeTree:
         number[np.unique(self._roots(level))] = names
         return MergeTree(number[self.children[n_below:]], self.levels[n_below:])
 
+    def members(self) -> list[list[int]]:
+        """Return the pieces in each piece, and then in each merge."""
+        members = [[piece] for piece in range(len(self.levels) + 1)]
+        for first, second in self.children:
+            members.append(members[first] + members[second])
+        return members
+
+    def capped(self, caps: Floats) -> "MergeTree":
+        """Lower each merge, and those within it, to its cap; and sort them again."""
+        n_pieces = len(self.levels) + 1
+        levels = np.r_[np.zeros(n_pieces), np.minimum(self.levels, caps)]
+        for merge in range(n_pieces - 2, -1, -1):
+            inner = self.children[merge]
+            levels[inner] = np.minimum(levels[inner], levels[n_pieces + merge])
+        order = np.argsort(levels[n_pieces:], kind="stable")
+        number = np.r_[np.arange(n_pieces), n_pieces + np.argsort(order)]
+        return MergeTree(number[self.children[order]], levels[n_pieces:][order])
+
     def linkage(self) -> Floats:
         """Return the tree in SciPy's format, with the evidence as the height."""
-        n_pieces = len(self.levels) + 1
-        counts = [1] * n_pieces
-        for first, second in self.children:
-            counts.append(counts[first] + counts[second])
-        return np.c_[np.sort(self.children), self.levels.clip(0), counts[n_pieces:]]
+        counts = [len(pieces) for pieces in self.members()[len(self.levels) + 1 :]]
+        return np.c_[np.sort(self.children), self.levels.clip(0), counts]
 
     def _roots(self, level: float) -> Indices:
         n_pieces = len(self.levels) + 1

@@ -1,4 +1,4 @@
-"""Break ties, so that neither rounding nor copies of a row pass for valleys."""
+"""Spread rounded values, so that the gaps between them do not pass for valleys."""
 
 from typing import Any
 
@@ -6,81 +6,71 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from skclustsig._geometry._coordinates import Space, as_dense
-from skclustsig._typing import Floats, Indices, Labels
+from skclustsig._geometry._coordinates import as_dense
+from skclustsig._typing import Floats, Indices, Metric
 
-_LONG_SCALE = 7
+#: A column with fewer values is a short scale, such as ratings or yes/no answers.
+LONG_SCALE = 7
 # Metrics in which moving a value a little moves the row a little.
 _COLUMNWISE = ("euclidean", "l2", "sqeuclidean", "manhattan", "cityblock", "l1")
 
 
-def untie(
-    X: Any,
-    space: Space,
-    points: Floats,
-    labels: Labels | None,
-    rng: np.random.Generator,
-) -> tuple[Indices, Floats]:
-    """Return the rows of X that count, and their coordinates with the ties broken.
+def shares_of_values(X: Any, distinct: Indices, metric: Metric) -> Floats:
+    """Return each column's distinct values for each distinct row.
 
-    Rounding leaves gaps between the possible values, which are no valleys, so a rounded
-    value is spread over all that it stands for. Where rounding does not explain equal
-    rows, they are copies and count once: once for each of the ``labels``.
+    It is 0 for a constant or an even scale, and 1 for a column with nothing to spread.
     """
-    keys = np.round(points, 10) + 0.0
-    if labels is not None:
-        keys = np.c_[keys, labels]
-    as_bytes = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel()
-    distinct = np.sort(np.unique(as_bytes, return_index=True)[1])
-    everything = np.arange(len(points))
-    if space.metric in _COLUMNWISE and (X.shape[1] <= 1_000 or not sparse.issparse(X)):
-        probe = as_dense(X[distinct[:: 1 + len(distinct) // 2_000]])
-        shares = np.array([_share_of_values(column) for column in probe.T])
-        if (shares < 1).any() and X.shape[0] * X.shape[1] * sparse.issparse(X) < 1e8:
-            kept = everything if (shares <= 0.5).all() else distinct
-            spread = as_dense(X[kept]).astype(np.float64, copy=False)
-            for column in np.flatnonzero(shares < 1):
-                spread[:, column] += _within_rounding(spread[:, column], rng)
-            return kept, space.transform(spread)
-    if step := _lattice_step(points[distinct]):
-        return everything, points + rng.normal(scale=step / 2, size=points.shape)
-    return distinct, points if len(distinct) == len(points) else points[distinct]
+    is_large = X.shape[1] > 1_000 or X.shape[0] * X.shape[1] >= 1e8
+    if metric not in _COLUMNWISE or (sparse.issparse(X) and is_large):
+        return np.ones(X.shape[1])
+    probe = np.sort(as_dense(X[distinct[:: 1 + len(distinct) // 2_000]]), axis=0)
+    gaps = np.diff(probe, axis=0)
+    n_gaps = np.count_nonzero(gaps, axis=0)
+    shares = (n_gaps + 1) / len(probe) * (n_gaps > 0)
+    if len(probe) > 4:
+        smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
+        n_smallest = np.sum((gaps > 0) & (gaps < 1.001 * smallest), axis=0)
+        shares[(n_gaps > 3) & (n_smallest > n_gaps / 2)] = 0
+    return shares
 
 
-def _share_of_values(column: Floats) -> float:
-    """Return the distinct values for each distinct row; 0 for a constant or a scale."""
-    gaps = np.diff(np.unique(column))
-    if len(gaps) > 3 and np.median(gaps) < 1.001 * gaps.min():
-        return 0.0
-    return (len(gaps) + 1) / len(column) if len(gaps) else 0.0
+class Rounding:
+    """The ties of one column, each of which stands for all values that round to it."""
+
+    def __init__(self, column: Floats) -> None:
+        values, codes, counts = np.unique(
+            column, return_inverse=True, return_counts=True
+        )
+        gaps = np.diff(values) if len(values) > 1 else np.zeros(1)
+        # A gap over twice the one beside it is more than rounding, and stays a gap.
+        limits = 2 * gaps[[1, -2]] if len(gaps) > 1 else gaps[[0, 0]]
+        ends = np.minimum(gaps[[0, -1]], limits)
+        below = np.concatenate([ends[:1], gaps])[: len(values)]
+        above = np.concatenate([gaps, ends[1:]])[: len(values)]
+        above[0], below[-1] = ends
+        is_tied, self.n_values = counts > 1, len(values)
+        self._codes = codes.astype(np.min_scalar_type(len(values)))
+        self._below = np.minimum(below, 2 * above) / 2 * is_tied
+        self._above = np.minimum(above, 2 * below) / 2 * is_tied
+        # A second shift joins the steps by slopes, as a flat step shows valleys by
+        # chance. On a long scale it is wider: people prefer some values, such as 5.
+        wider = 1.5 if len(values) >= LONG_SCALE else 1
+        self._reach = np.minimum(self._below, self._above) * wider
+        # The gap beside a value needs no more rows than a few times its neighbour's. To
+        # spread all of a nearly constant column would bury the other columns in noise.
+        padded = np.concatenate([[0], counts, [0]])
+        self._share = np.minimum(4 * np.maximum(padded[:-2], padded[2:]) / counts, 1)
+
+    def shifts(self, rows: Indices, rng: np.random.Generator) -> Floats:
+        """Return shifts that spread these rows halfway to the neighbouring values."""
+        codes, (step, slope, lot) = self._codes[rows], rng.random((3, len(rows)))
+        shifts = step * (self._below + self._above)[codes] - self._below[codes]
+        shifts += (2 * slope - 1) * self._reach[codes]
+        share = self._share[codes]
+        return shifts * np.where(lot < share, 1, share / 4)
 
 
-def _within_rounding(column: Floats, rng: np.random.Generator) -> Floats:
-    """Return shifts that spread each tied value halfway to its neighbours."""
-    values, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
-    gaps = np.diff(values)
-    if not len(gaps):
-        return np.zeros(len(column))
-    # A gap over twice the one beside it is more than rounding, and stays a gap.
-    limits = 2 * gaps[[1, -2]] if len(gaps) > 1 else gaps[[0, 0]]
-    ends = np.minimum(gaps[[0, -1]], limits)
-    below, above = np.r_[ends[0], gaps], np.r_[gaps, ends[1]]
-    above[0], below[-1] = ends
-    below, above = np.minimum(below, 2 * above) / 2, np.minimum(above, 2 * below) / 2
-    shifts = rng.random(len(column)) * (below + above)[codes] - below[codes]
-    # A second shift joins the steps by slopes, as a flat step shows valleys by chance.
-    # On a long scale it is wider: people prefer some values, such as 5, to the next.
-    reach = np.minimum(below, above) * (1.5 if len(values) >= _LONG_SCALE else 1)
-    shifts += rng.uniform(-1, 1, len(column)) * reach[codes]
-    # The gap beside a value needs no more rows than a few times its neighbour's. To
-    # spread all of a nearly constant column would bury the other columns in noise.
-    beside = np.maximum(np.r_[0, counts[:-1]], np.r_[counts[1:], 0])
-    share = np.minimum(4 * beside / counts, 1)[codes]
-    shifts *= np.where(rng.random(len(column)) < share, 1, share / 4)
-    return shifts * (counts > 1)[codes]
-
-
-def _lattice_step(points: Floats) -> float:
+def lattice_step(points: Floats) -> float:
     """Return the step of a lattice, even a turned one, that the points fill; or 0."""
     if len(points) < 5:
         return 0.0

@@ -13,11 +13,13 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+include "_select.pxi"
 include "_line.pxi"
 include "_patch.pxi"
 
 cdef enum:
     MAX_SITES = 16
+    PLAIN = 30  # With so much evidence, no smaller patch need be tried.
 
 
 cdef class Valleys(Patch):
@@ -104,8 +106,8 @@ cdef class Valleys(Patch):
         cdef Py_ssize_t a, b, edge, size, last, best_size = 0
         cdef Py_ssize_t[MAX_SITES] sites
         cdef double[MAX_SITES] reach
-        cdef double weakest = INFINITY, best, found, charge
-        cdef int n_sites = 0, site
+        cdef double weakest = INFINITY, best, found, charge, whole = 0
+        cdef int n_sites = 0, site, whole_first = 0, whole_m = 0
         for edge in range(edges.shape[0]):
             for site in range(n_sites):
                 a, b = edges[sites[site], 0], edges[sites[site], 1]
@@ -117,12 +119,18 @@ cdef class Valleys(Patch):
             else:
                 self.measure_from(edges[edge, 0], edges[edge, 1], first, second)
                 best, size, last = -INFINITY, max(n0, n1), max(n0, n1)
-                while best < weakest:
+                while best < min(weakest, PLAIN):
                     self.gather(n0, n1, size, last)
                     charge = PLACE_CHARGE * log(
                         n_rows / (min(size, n0) + min(size, n1))
                     )
-                    found = self.patch_evidence(max(best, enough) + charge) - charge
+                    if size < max(n0, n1):
+                        found = self.patch_evidence(max(best, enough) + charge) - charge
+                    elif self.n_first == whole_first and self.m == whole_m:
+                        found = whole  # The same folds as at the last place.
+                    else:
+                        found = whole = self.patch_evidence(enough + charge) - charge
+                        whole_first, whole_m = self.n_first, self.m
                     if found > best or size == max(n0, n1):
                         best, best_size = found, size
                     last, size = size, size // 2

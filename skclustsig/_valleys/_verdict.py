@@ -1,0 +1,203 @@
+"""The valley test from end to end: for groups that it finds, or that it is given."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skclustsig._engine._random import child_seed
+from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._coordinates import fit_space
+from skclustsig._geometry._partitions import renumber
+from skclustsig._typing import Floats, Indices, Metric
+from skclustsig._valleys._borders import tidy_borders
+from skclustsig._valleys._chance import ChanceEvidence
+from skclustsig._valleys._counted import CountedRows, Table
+from skclustsig._valleys._draws import Redraw, beat_draws, has_short_scales
+from skclustsig._valleys._landscape import Landscape, Limits
+from skclustsig._valleys._merging import NO_MERGES
+from skclustsig._valleys._search import Split, propose_splits, top_evidence
+from skclustsig._valleys._tree import ValleyTree, final_tree
+from skclustsig._valleys._versions import Versions
+from skclustsig._valleys._views import (
+    WHOLE_SHARE,
+    View,
+    ViewFinder,
+    few_columns,
+    hidden_directions,
+    is_sparse,
+    shared_components,
+    strong_components,
+)
+
+# Each other view, and the most clusters so far at which it is still worth a search.
+_VIEWS: dict[str, tuple[ViewFinder, float]] = {
+    "columns": (few_columns, np.inf),
+    "components": (strong_components, 2),
+    "directions": (hidden_directions, 2),
+}
+# A view adds to the clusters so far only if its own lie within them, for these rows.
+_WITHIN_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A tree of valleys in one view, whose leaves are ``groups`` of the sample."""
+
+    view: View
+    versions: Versions
+    tree: ValleyTree
+    groups: Indices
+    alpha: float
+
+    @property
+    def chance(self) -> ChanceEvidence:
+        """What chance gives in this view."""
+        return ChanceEvidence(len(self.versions.first.rows), self.view.share)
+
+    @cached_property
+    def level(self) -> float:
+        """The evidence above which a valley is significant."""
+        return float(self.chance.level(self.alpha))
+
+    @cached_property
+    def clusters(self) -> Indices:
+        """The cluster of each leaf."""
+        return self.tree.merges.cut(self.level)
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters."""
+        return int(self.clusters.max() + 1)
+
+
+@dataclass(frozen=True)
+class ValleyTest:
+    """The settings of the test, and its two uses.
+
+    ``redraw`` makes the draws that a split must also beat: ``always``, or only where
+    the table has short scales.
+    """
+
+    alpha: float
+    n_resamples: int
+    seed: np.random.SeedSequence
+    resampler: Resampler
+    limits: Limits = Limits()  # noqa: RUF009 (a tuple)
+    redraw: Redraw | None = None
+    always: bool = False
+
+    def search(self, table: Table) -> Verdict:
+        """Find the clusters, in the view that shows the most."""
+        rng = np.random.default_rng(child_seed(self.seed, 0))
+        counted, view, points = whole_view(table, None, rng, WHOLE_SHARE)
+        best = self._search_in(counted, view, points, rng)
+        for find, most in _VIEWS.values() if view.name == "whole" else ():
+            if best.n_clusters <= most and (other := find(counted, view.space, rng)):
+                points = other.space.transform(table.adjusted)
+                found = self._search_in(counted, other, points, rng)
+                best = found if _shows_more(found, best) else best
+        return best
+
+    def merge(self, table: Table, labels: Indices) -> Verdict:
+        """Test the groups 0, 1, ... of ``labels``, in which -1 is noise."""
+        rng = np.random.default_rng(child_seed(self.seed, 0))
+        counted, view, points = whole_view(table, labels, rng)
+        versions = Versions(counted, view.space, points, self.limits, rng)
+        chance = ChanceEvidence(len(versions.first.rows), view.share)
+        tree = final_tree(
+            versions,
+            lambda landscape: landscape.fill_noise(labels[landscape.kept]),
+            float(chance.level(self.alpha)),
+        )
+        groups = tree.labels[versions.first.sample]
+        return self._confirm(Verdict(view, versions, tree, groups, self.alpha))
+
+    def _search_in(
+        self, counted: CountedRows, view: View, points: Floats, rng: np.random.Generator
+    ) -> Verdict:
+        versions = Versions(counted, view.space, points, self.limits, rng)
+        first = versions.first
+        level = float(ChanceEvidence(len(first.rows), view.share).level(self.alpha))
+        splits, whole = propose_splits(versions, level, rng) if view.share else ([], None)
+        if whole is None:
+            none = np.zeros(len(first.rows), dtype=np.intp)
+            tree = ValleyTree(NO_MERGES, first, none, {}, [])
+            return Verdict(view, versions, tree, none[first.sample], self.alpha)
+        # The best cut, though too weak, gives the p-value and the clearest dip.
+        splits = splits or [Split(*whole, len(first.rows))]
+        groups = splits[-1].groups
+
+        def labels_in(landscape: Landscape) -> Indices:
+            return versions.carry(groups, landscape)[landscape.owner]
+
+        tree = final_tree(versions, labels_in, level, splits)
+        return self._confirm(Verdict(view, versions, tree, groups, self.alpha))
+
+    def _confirm(self, verdict: Verdict) -> Verdict:
+        """Hold the significant splits against the draws, if there are to be any."""
+        counted, view = verdict.versions.counted, verdict.view
+        columns = view.columns if view.name == "columns" else None
+        if self.redraw is None or verdict.n_clusters == 1:
+            return verdict
+        if not (self.always or has_short_scales(counted, columns)):
+            return verdict
+        search = _SearchOnce(counted.table.metric, view.name, self.limits, verdict.level)
+        tree = beat_draws(
+            verdict.tree,
+            verdict.chance,
+            self.redraw,
+            search,
+            self.alpha,
+            self.n_resamples,
+            child_seed(self.seed, 1),
+            self.resampler,
+        )
+        return replace(verdict, tree=tree)
+
+
+def whole_view(
+    table: Table, labels: Indices | None, rng: np.random.Generator, share: float = 1.0
+) -> tuple[CountedRows, View, Floats]:
+    """Return the rows that count, the view of the whole table, and all rows in it."""
+    space = fit_space(table.adjusted, table.metric, rng)
+    points = space.transform(table.adjusted)
+    counted = CountedRows(table, points, labels)
+    if not is_sparse(table.adjusted, table.metric):
+        return counted, View("whole", space, share), points
+    view = shared_components(counted, space, rng)
+    return counted, view, view.space.transform(table.adjusted)
+
+
+@dataclass(frozen=True)
+class _SearchOnce:
+    """Return a draw's evidence, in the kind of view that the table's came from."""
+
+    metric: Metric
+    view_name: str
+    limits: Limits
+    level: float
+
+    def __call__(self, X: Any, rng: np.random.Generator) -> float:
+        counted, view, points = whole_view(Table(X, self.metric), None, rng)
+        if self.view_name in _VIEWS:
+            if other := _VIEWS[self.view_name][0](counted, view.space, rng):
+                view, points = other, other.space.transform(X)
+        versions = Versions(counted, view.space, points, self.limits, rng)
+        return top_evidence(versions.first, self.level, rng) if view.share else 0.0
+
+
+def _shows_more(new: Verdict, old: Verdict) -> bool:
+    """Tell whether a view divides the clusters so far, or comes nearer to any."""
+    if new.n_clusters == old.n_clusters == 1:
+        pvalues = [v.chance.pvalue(v.tree.merges.top) for v in (new, old)]
+        return bool(pvalues[0] < min(pvalues[1], 4 * new.alpha))
+    if new.n_clusters <= old.n_clusters:
+        return False
+    kept = [verdict.versions.first.kept for verdict in (new, old)]
+    _, *places = np.intersect1d(*kept, assume_unique=True, return_indices=True)
+    counts = np.zeros((new.n_clusters, old.n_clusters))
+    labels = [v.clusters[v.tree.labels[at]] for v, at in zip((new, old), places)]
+    np.add.at(counts, tuple(labels), 1)
+    return bool(counts.max(axis=1).sum() >= _WITHIN_SHARE * counts.sum())
