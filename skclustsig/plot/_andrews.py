@@ -16,6 +16,7 @@ from skclustsig.plot._style import (
     Axes,
     get_axes,
     import_pyplot,
+    labelled,
     legend_on_top,
 )
 
@@ -198,12 +199,13 @@ class AndrewsCurvesDisplay:
             style = {"linewidth": 0.8, "alpha": 0.5, **style, **kwargs}
             lines = LineCollection(list(points[codes == code]), **style)
             self.lines_.append(ax.add_collection(lines))
+            lines.set_label(style["label"])  # An empty one has just become "_child0".
         ax.autoscale_view()
         ax.set(xlim=(-np.pi, np.pi), xlabel="$t$", ylabel="Andrews curve $g(t)$")
         ticks = [r"$-\pi$", r"$-\pi/2$", "0", r"$\pi/2$", r"$\pi$"]
         ax.set_xticks(np.linspace(-np.pi, np.pi, 5), ticks)
         if 1 < len(names) <= _MAX_LEGEND_ENTRIES:
-            for handle in legend_on_top(ax).get_lines():
+            for handle in legend_on_top(ax, labelled(ax, self.lines_)).get_lines():
                 handle.set(alpha=1, linewidth=2)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -13,6 +13,7 @@ from skclustsig.plot._style import (
     Axes,
     fitted,
     get_axes,
+    labelled,
     legend_on_top,
 )
 from skclustsig.selection import ConsensusKSelector
@@ -160,5 +161,5 @@ class ConsensusDisplay:
             title=f"{verdict} (test of one cluster: p = {self.pvalue:.3g})",
         )
         ax.spines[["top", "right"]].set_visible(False)
-        legend_on_top(ax, top=1.05)
+        legend_on_top(ax, labelled(ax, self.bars_.values()), top=1.05)
         return self

@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import leaves_list
 
 from skclustsig._typing import Estimator
 from skclustsig.plot._style import (
+    AS_TYPED,
     PALETTE,
     VERMILION,
     Axes,
@@ -170,9 +171,8 @@ class DendrogramDisplay:
         if leaf_labels is None and n > _MAX_LEAF_LABELS:
             ax.set_xticks([])
         else:
-            ax.set_xticks(
-                range(n), names[self.leaves_], rotation=90, fontsize="x-small"
-            )
+            style = {"rotation": 90, "fontsize": "x-small"} | AS_TYPED
+            ax.set_xticks(range(n), names[self.leaves_], **style)
         self._draw_cut_and_legend(ax, list(colors.values()))
         return self
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skclustsig._typing import Floats
-from skclustsig.plot._style import PALETTE, Axes
+from skclustsig.plot._style import AS_TYPED, PALETTE, Axes
 
 # The shared palette, but for its darkest colours, which vanish on a dark page.
 _COLOURS = (*PALETTE[:4], "#8E6BD8", *PALETTE[5:7], "#7CB518", "#C81E4B", "#8B5A2B")
@@ -46,4 +46,4 @@ def draw_tag(ax: Axes, place: Floats, title: str, colour: str) -> None:
     """Write a cluster's title in a box of its colour."""
     box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour, "alpha": 0.9}
     text = ax.text(place[0], place[1], title, ha="center", va="center")
-    text.set(bbox=box, size=9, color="black", parse_math=False)
+    text.set(bbox=box, size=9, color="black", **AS_TYPED)

@@ -12,7 +12,16 @@ from skclustsig._input._validation import check_choice
 from skclustsig._typing import Floats, Matrix, MatrixLike, RandomStateLike
 from skclustsig.metrics._sequences import read_states
 from skclustsig.nulls import MarkovNull, SpatialNull
-from skclustsig.plot._style import BLUE, GREY, VERMILION, Axes, fitted, import_pyplot
+from skclustsig.plot._style import (
+    AS_TYPED,
+    BLUE,
+    GREY,
+    VERMILION,
+    Axes,
+    fitted,
+    import_pyplot,
+    legend_as_typed,
+)
 from skclustsig.selection._calibrated._beside import beside_a_draw
 from skclustsig.selection._calibrated._selector import CalibratedValiditySelector
 
@@ -201,7 +210,9 @@ class NullCheckDisplay:
             xlabel="Distance", ylabel="Share of pairs", title="Distances between rows"
         )
         ax.set_ylim(top=1.25 * max(data.max(), drawn.max()))  # Room for the legend.
-        ax.legend(fontsize="small", ncols=2, loc="upper center")
+        legend_as_typed(
+            ax, self.histograms_, fontsize="small", ncols=2, loc="upper center"
+        )
 
     def _plot_states(self, states: Sequence[ArrayLike]) -> list[object]:
         n_states = len(self.state_names)
@@ -214,18 +225,19 @@ class NullCheckDisplay:
         for ax, cells, title in zip(self.ax_[2:], states, titles, strict=True):
             cells = np.ma.masked_invalid(cells)
             images.append(ax.imshow(cells[cells.mean(axis=1).argsort()], **style))
-            ax.set(title=title, xlabel="Column", ylabel="Row, by mean state")
+            ax.set_title(title, **AS_TYPED)
+            ax.set(xlabel="Column", ylabel="Row, by mean state")
         bar = self.figure_.colorbar(
             images[0], ax=self.ax_[3], label="State (white: gap)"
         )
         ticks = range(0, n_states, -(-n_states // _MAX_TICKS))
-        bar.set_ticks(ticks, labels=[_state_label(self.state_names[i]) for i in ticks])
+        names = [_state_label(self.state_names[i]) for i in ticks]
+        bar.set_ticks(ticks, labels=names, **AS_TYPED)
         return images
 
 
 def _state_label(state: object) -> str:
-    # A dollar sign would start matplotlib's mathematics.
-    return f"{state:g}" if isinstance(state, float) else str(state).replace("$", r"\$")
+    return f"{state:g}" if isinstance(state, float) else str(state)
 
 
 def _bin_edges(values: Floats) -> Floats:

@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 
 from skclustsig._input._validation import check_choice
 from skclustsig._typing import Estimator
-from skclustsig.plot._style import BLUE, GREY, VERMILION, Axes, fitted, get_axes
+from skclustsig.plot._style import (
+    AS_TYPED,
+    BLUE,
+    GREY,
+    VERMILION,
+    Axes,
+    fitted,
+    get_axes,
+    legend_as_typed,
+)
 from skclustsig.selection import BootstrapKSelector
 
 _NOT_SIGNIFICANT = "#E8E8E8"
@@ -194,7 +203,8 @@ class QuantitationMapDisplay:
                 )
         for axis, labels in ((ax.xaxis, columns), (ax.yaxis, self.row_labels)):
             every = len(labels) // (2 * _MAX_ANNOTATED) + 1
-            axis.set_ticks(range(len(labels))[::every], list(map(str, labels))[::every])
+            names = list(map(str, labels))[::every]
+            axis.set_ticks(range(len(labels))[::every], names, **AS_TYPED)
             axis.set_ticks(np.arange(len(labels)) - 0.5, minor=True)
         ax.grid(which="minor", color="white", linewidth=1)
         ax.tick_params(which="both", length=0)
@@ -202,8 +212,8 @@ class QuantitationMapDisplay:
         ax.set(
             xlabel="Do this many clusters fit significantly better?",
             ylabel="Suppose there are this many clusters",
-            title=self.title,
         )
+        ax.set_title(self.title or "", **AS_TYPED)
 
         name, alpha = self.value_name, self.alpha
         handles = [
@@ -224,8 +234,9 @@ class QuantitationMapDisplay:
                 label="chosen",
             )
             handles.append(ax.add_patch(frame))
-        ax.legend(
-            handles=handles,
+        legend_as_typed(
+            ax,
+            handles,
             loc="upper center",
             bbox_to_anchor=(0.5, -0.16),
             ncols=4,

@@ -9,7 +9,7 @@ from skclustsig._geometry._coordinates import fit_space
 from skclustsig._input._validation import check_data
 from skclustsig._typing import Estimator, Floats, Indices, MatrixLike, Metric
 from skclustsig.plot._marks import cluster_colours, draw_tag, tag_places
-from skclustsig.plot._style import GREY, Panels, fitted, import_pyplot
+from skclustsig.plot._style import AS_TYPED, GREY, Panels, fitted, import_pyplot
 from skclustsig.plot._tree import draw_tree
 from skclustsig.separation import MergeResult, SignificantClustering
 
@@ -220,7 +220,7 @@ class SeparationDisplay:
         tree = draw_tree(ax, linkage, clusters, pvalues, self.alpha, colors)
         names = [str(list(self.leaves)[leaf]) for leaf in tree.leaves]
         turn = 90 if sum(map(len, names)) > 40 else 0
-        ax.set_xticks(range(len(names)), names, rotation=turn, parse_math=False)
+        ax.set_xticks(range(len(names)), names, rotation=turn, **AS_TYPED)
         for tick, leaf in zip(ax.get_xticklabels(), tree.leaves, strict=True):
             tick.set_color(colors[clusters[leaf]])
         ax.set(yticks=[], ylabel="Order of merging: the clearest valley is last")
@@ -240,5 +240,7 @@ class SeparationDisplay:
             for cluster, place in zip(shown, places, strict=True):
                 draw_tag(ax, place, str(cluster), colors[cluster])
         title = f"{n_clusters} separated clusters" if n_clusters > 1 else "One lump"
-        ax.set(title=title, xlabel=self.axis_names[0], ylabel=self.axis_names[1])
+        ax.set_title(title)
+        ax.set_xlabel(self.axis_names[0], **AS_TYPED)
+        ax.set_ylabel(self.axis_names[1], **AS_TYPED)
         ax.set_aspect("equal", adjustable="datalim")

@@ -1,6 +1,6 @@
 """The colours and the set-up that all displays share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from sklearn.utils.validation import check_is_fitted
@@ -36,6 +36,9 @@ PALETTE = (
     "#56B4E9",
     "#000000",
 )
+
+#: The properties of a text that may be the user's: "$5_to_$10" is no formula.
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def import_pyplot() -> Any:
@@ -83,6 +86,21 @@ def mark_chosen_k(ax: Axes, k: int) -> None:
     ax.locator_params(axis="x", integer=True)
 
 
+def legend_as_typed(ax: Axes, handles: Sequence[Any], **style: Any) -> Legend:
+    """Draw a legend that shows each handle's label as it is."""
+    # The labels go in afterwards, as matplotlib hides those that start with "_".
+    legend = ax.legend(handles, [" "] * len(handles), **style)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), **AS_TYPED)
+    return legend
+
+
+def labelled(ax: Axes, own: Iterable[Any]) -> list[Any]:
+    """Return what a legend of ``ax`` would list, with all of ``own`` at the end."""
+    own = list(own)
+    return [h for h in ax.get_legend_handles_labels()[0] if h not in own] + own
+
+
 def legend_on_top(
     ax: Axes, handles: Sequence[Artist] | None = None, top: float | None = None
 ) -> Legend:
@@ -92,8 +110,9 @@ def legend_on_top(
     """
     handles = handles or ax.get_legend_handles_labels()[0]
     for n_columns in range(len(handles), 0, -1):
-        legend = ax.legend(
-            handles=handles,
+        legend = legend_as_typed(
+            ax,
+            handles,
             loc="upper center",
             ncols=n_columns,
             fontsize="small",

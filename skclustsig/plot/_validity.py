@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from skclustsig._typing import Estimator
 from skclustsig.metrics._validity import index_title
 from skclustsig.plot._style import (
+    AS_TYPED,
     BLUE,
     GREY,
     Axes,
@@ -138,7 +139,7 @@ class ValidityDisplay:
             k_values, self.scores, color=BLUE, marker="o", linewidth=2, label="data"
         )
         mark_chosen_k(ax, self.n_clusters)
-        ax.set_ylabel(self.index_name[:1].upper() + self.index_name[1:])
+        ax.set_ylabel(self.index_name[:1].upper() + self.index_name[1:], **AS_TYPED)
         if self.pvalue is not None:
             ax.set_title(f"Test of one cluster: p = {self.pvalue:.2g}")
         legend = legend_on_top(ax)

@@ -147,7 +147,7 @@ class ValleyDisplay:
         bins = np.arange(
             max(min(low, 0), -2) - width, min(max(high, 1), 3) + 2 * width, width
         )
-        names = [f"cluster {name}".replace("$", r"\$") for name in self.pair]
+        names = [f"cluster {name}" for name in self.pair]
         axes.hist(sides, bins, stacked=True, color=list(PALETTE[:2]), label=names)
         axes.axvline(
             self.valley, color=VERMILION, linestyle="--", label="emptiest place"
