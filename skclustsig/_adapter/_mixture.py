@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
@@ -92,14 +92,15 @@ def fit_mixtures(
 
 def fit_final_mixture(final: GaussianMixture, X: Matrix, rows: Labels) -> Indices:
     """Fit ``final`` to all of X, from the fit to ``rows`` that was tested."""
-    values = validate_data(final, X, dtype=np.float64)
+    given = validate_data(final, X, dtype=[np.float64, np.float32])
+    values = given.astype(np.float64, copy=False)
     (fit,) = fit_mixtures(final, values[rows], [k := final.n_components])
     if len(rows) < len(values):
         limits = {"tol": final.tol, "max_iter": final.max_iter}
         em = EM(values, final.covariance_type, final.reg_covar, **limits)
         fit = em.run(fit.predict(values), k, last_step=True)
         warn_unless_converged([fit])
-    set_attributes(final, fit)
+    set_attributes(final, fit, given.dtype)
     return fit.labels
 
 
@@ -114,8 +115,10 @@ def warn_unless_converged(fits: list[MixtureFit]) -> None:
         )
 
 
-def set_attributes(model: GaussianMixture, fit: MixtureFit) -> None:
-    """Give ``model`` the fitted attributes that scikit-learn documents."""
+def set_attributes(
+    model: GaussianMixture, fit: MixtureFit, dtype: DTypeLike = np.float64
+) -> None:
+    """Give ``model``, in ``dtype``, the attributes that scikit-learn documents."""
     roots = fit.whiteners
     if roots.ndim == 3:
         roots = roots.transpose(0, 2, 1).copy()
@@ -124,8 +127,9 @@ def set_attributes(model: GaussianMixture, fit: MixtureFit) -> None:
     parts: dict[str, Any] = {"tied": 0, "spherical": np.s_[:, 0]}
     part = parts.get(fit.covariance_type, ...)
     model.covariances_, model.precisions_, model.precisions_cholesky_ = (
-        values[part].copy() for values in (fit.covariances, precisions, roots)
+        values[part].astype(dtype) for values in (fit.covariances, precisions, roots)
     )
-    model.weights_, model.means_ = fit.weights, fit.means
+    model.weights_, model.means_ = fit.weights.astype(dtype), fit.means.astype(dtype)
     model.converged_, model.n_iter_ = fit.converged, fit.n_iter
-    model.lower_bound_ = fit.log_likelihood / len(fit.labels)
+    model.lower_bounds_ = [total / len(fit.labels) for total in fit.history]
+    model.lower_bound_ = model.lower_bounds_[-1]

@@ -58,6 +58,8 @@ class MixtureFit:
         The sum over the rows; NaN if a covariance became singular.
     n_iter : int
     converged : bool
+    history : list of float
+        The log-likelihood after each of the ``n_iter`` steps.
     """
 
     covariance_type: str
@@ -70,6 +72,7 @@ class MixtureFit:
     log_likelihood: float
     n_iter: int
     converged: bool
+    history: list[float]
 
     def posterior(self, X: ArrayLike) -> tuple[float, Floats]:
         """Return the log-likelihood of X, and each component's share of each row."""
@@ -188,13 +191,13 @@ class EM:
         )
         spreads = self._ridge, covariances.reshape(k, -1)
         log_likelihood, n_iter, converged = solver.iterate(*spreads, tol, max_iter)
+        history = solver.log_likelihoods()
         if last_step and not math.isnan(log_likelihood):
             log_likelihood = solver.iterate(*spreads, 0, 1)[0]
         labels = shares[:, :n_rows].argmax(axis=0)
         parameters = weights, means, covariances, whiteners
-        return MixtureFit(
-            *self._family, *parameters, labels, log_likelihood, n_iter, converged
-        )
+        run = log_likelihood, n_iter, converged, history
+        return MixtureFit(*self._family, *parameters, labels, *run)
 
     @staticmethod
     def _checked(fit: MixtureFit) -> MixtureFit:

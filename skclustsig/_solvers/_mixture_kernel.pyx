@@ -11,7 +11,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_PI, fabs, isfinite, log, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t, uintptr_t
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport memcpy
 
 cimport cython
@@ -95,6 +95,8 @@ cdef class Solver:
     cdef double log_volume
     cdef void* buffer
     cdef double* constants
+    cdef double* history
+    cdef int64_t n_recorded, history_room
     cdef const double[:, :, ::1] blocks
     cdef double[::1] weights
     cdef double[:, ::1] means, whiteners, shares
@@ -134,6 +136,24 @@ cdef class Solver:
 
     def __dealloc__(self):
         free(self.buffer)
+        free(self.history)
+
+    cdef int record(self, double log_likelihood) except -1 nogil:
+        # The room grows as needed, since max_iter may be as good as endless.
+        cdef void* larger
+        if self.n_recorded == self.history_room:
+            larger = realloc(self.history, (2 * self.history_room + 32) * sizeof(double))
+            if larger == NULL:
+                with gil:
+                    raise MemoryError()
+            self.history, self.history_room = <double*>larger, 2 * self.history_room + 32
+        self.history[self.n_recorded] = log_likelihood
+        self.n_recorded += 1
+        return 0
+
+    def log_likelihoods(self):
+        """Return the log-likelihood after each step that ``iterate`` has made."""
+        return [self.history[i] for i in range(self.n_recorded)]
 
     cdef double e_step(self) noexcept nogil:
         cdef ptrdiff_t j, p = self.rows.p, step = 1 if self.rows.is_diagonal else p + 1
@@ -221,6 +241,7 @@ cdef class Solver:
                 is_sound = self.m_step(&ridge[0], &covariances[0, 0])
                 if is_sound:
                     previous, log_likelihood = log_likelihood, self.e_step()
+                    self.record(log_likelihood)
                     is_sound = isfinite(log_likelihood)
                     converged = fabs(log_likelihood - previous) < tol * self.rows.n
                 n_iter += 1

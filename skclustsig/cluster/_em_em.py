@@ -60,6 +60,8 @@ class EmEMGaussianMixture(GaussianMixture):
         The number of EM steps of the run that was kept.
     lower_bound_ : float
         The mean log-likelihood of the rows.
+    lower_bounds_ : list of float
+        The same after each of those steps.
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -64,6 +64,9 @@ def test_follows_scikit_learn_from_the_same_start(
     assert fit.n_iter == theirs.n_iter_
 
     set_attributes(ours := clone(theirs), fit)
+    assert ours.lower_bound_ == pytest.approx(theirs.lower_bound_, abs=1e-9)
+    if hasattr(theirs, "lower_bounds_"):  # From scikit-learn 1.7.
+        assert_allclose(ours.lower_bounds_, theirs.lower_bounds_, atol=1e-9)
     for name in "weights", "means", "covariances", "precisions", "precisions_cholesky":
         expected = getattr(theirs, f"{name}_")
         assert getattr(ours, f"{name}_").shape == expected.shape
@@ -165,7 +168,21 @@ def test_the_final_fit_continues_the_one_that_was_tested(covariance_type):
     labels = fit_final_mixture(final, X, rows)
     assert np.mean(labels[rows] == tested.labels) > 0.95
     assert_array_equal(final.predict(X), labels)
-    assert final.score(X) == pytest.approx(final.lower_bound_)
+    assert 0 <= final.score(X) - final.lower_bound_ + 1e-9 < final.tol
+
+
+@each_type
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_best_estimator_has_scikit_learns_attributes(covariance_type, dtype):
+    X = make_blobs(90, 3, centers=2, random_state=1)[0].astype(dtype)
+    mixture = GaussianMixture(covariance_type=covariance_type)
+    selector = StabilityKSelector(mixture, k_values=[2], n_resamples=2, random_state=0)
+    ours = selector.fit(X).best_estimator_
+    assert set(vars(clone(ours).fit(X))) <= set(vars(ours))
+    assert len(ours.lower_bounds_) == ours.n_iter_
+    for name in "weights", "means", "covariances", "precisions", "precisions_cholesky":
+        assert getattr(ours, f"{name}_").dtype == dtype
+    assert_array_equal(ours.predict(X), selector.labels_)
 
 
 @pytest.mark.parametrize(
