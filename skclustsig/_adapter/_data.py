@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from skclustsig._adapter._clusterer import Clusterer
+from skclustsig._adapter._fit_params import follow_requests
 from skclustsig._adapter._inspect import (
     flat_steps,
     holds_all_pairs,
@@ -76,13 +77,7 @@ def read_input(
             raise unclean or error from None
 
     n_rows = checked.shape[0]
-    params = {
-        name: check_weights(value, n_rows)  # type: ignore[arg-type]
-        if name.endswith("sample_weight") and value is not None
-        else value
-        for name, value in (fit_params or {}).items()
-    }
-    ready = [clusterer.with_fit_params(params, n_rows) for clusterer in clusterers]
+    ready = [_with_params(c, fit_params or {}, n_rows) for c in clusterers]
     for clusterer in ready:
         if needs_all_pairs(clusterer, checked):
             advice = "Fit on a sample, and call predict for the other rows."
@@ -100,6 +95,18 @@ def read_input(
             ) from unclean.__cause__
         raise unclean
     return Input(checked, options, ready)
+
+
+def _with_params(
+    clusterer: Clusterer, fit_params: Mapping[str, object], n_rows: int
+) -> Clusterer:
+    params = {
+        name: check_weights(value, n_rows)  # type: ignore[arg-type]
+        if name.endswith("sample_weight") and value is not None
+        else value
+        for name, value in follow_requests(clusterer.estimator, fit_params).items()
+    }
+    return clusterer.with_fit_params(params, n_rows)
 
 
 def needs_all_pairs(clusterer: Clusterer, X: Matrix) -> bool:

@@ -16,6 +16,7 @@ from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._caveats import format_summary
 from skclustsig._input._frames import frame_library
+from skclustsig._input._validation import check_weights
 from skclustsig._stats._outliers import outlier_caveats
 from skclustsig._typing import Floats, KValuesLike, MatrixLike
 from skclustsig.selection._selector import BaseSelector
@@ -135,14 +136,15 @@ class BaseKSelector(TransformerMixin, BaseSelector):
             )
         full, columns, (clusterer,), kept = self._read(X, [clusterer], fit_params)
         params, weights = clusterer.fit_params, {}
-        if "sample_weight" in params:
+        # Where the clusterer declines the weights, they still say what to sample.
+        shares = params.get("sample_weight", fit_params.get("sample_weight"))
+        if shares is not None:
+            shares = check_weights(shares, full.shape[0])
             weights = {n: v for n, v in params.items() if n.endswith("sample_weight")}
             others = {n: v for n, v in params.items() if n not in weights}
             clusterer = clusterer.with_fit_params(others, full.shape[0])
         size = self._sample_size(full, clusterer)
-        rows = sample_rows(
-            full.shape[0], size, k_values[-1], seed, weights.get("sample_weight")
-        )
+        rows = sample_rows(full.shape[0], size, k_values[-1], seed, shares)
         study = Study(full, rows, columns, clusterer, k_values, seed, weights, kept)
         study.k_values = feasible_k_values(k_values, study.X, self._max_k(len(rows)))
         self._range_was_cut = study.k_values[-1] < k_values[-1]

@@ -19,6 +19,7 @@ from sklearn.cluster import (
     KMeans,
     SpectralClustering,
 )
+from sklearn.compose import ColumnTransformer
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -214,6 +215,57 @@ def test_weights_with_precomputed_distances_and_with_routing():
             scaler, stability().set_fit_request(sample_weight=True)
         )
         assert pipeline.fit(X, sample_weight=Y < 2)[-1].n_clusters_ == 2
+
+
+@pytest.fixture
+def routing():
+    with config_context(enable_metadata_routing=True):
+        yield
+
+
+def asks(step, request):
+    return step.set_fit_request(sample_weight=request)
+
+
+def assert_weighted_by(pipeline, scaler_weights, kmeans_weights):
+    """Check the means of a fitted scaler, and of the k-means after it."""
+    scaler, kmeans = pipeline[0], pipeline[-1]
+    if isinstance(scaler, ColumnTransformer):
+        scaler = scaler.named_transformers_["all"]
+    assert_allclose(scaler.mean_, np.average(X, axis=0, weights=scaler_weights))
+    for label, center in enumerate(kmeans.cluster_centers_):
+        weights = (kmeans.labels_ == label) * kmeans_weights
+        assert_allclose(center, np.average(scaler.transform(X), 0, weights), atol=1e-9)
+
+
+WEIGHTS, EQUAL = np.linspace(1, 3, 90), np.ones(90)
+
+
+@pytest.mark.parametrize(
+    "make", [bootstrap, consensus, stability, partial(search, param_grid={})]
+)
+@pytest.mark.parametrize(
+    ("scaler", "kmeans"), [(True, True), (True, False), (False, True), (None, None)]
+)
+def test_requests_for_weights_are_followed(routing, make, scaler, kmeans):
+    steps = asks(StandardScaler(), scaler), asks(KMeans(3, tol=0), kmeans)
+    found = make(make_pipeline(*steps)).fit(X, sample_weight=WEIGHTS)
+    expected = WEIGHTS if scaler else EQUAL, EQUAL if kmeans is False else WEIGHTS
+    assert_weighted_by(found.best_estimator_, *expected)
+
+
+def test_requests_under_an_alias_and_within_a_step(routing):
+    columns = ColumnTransformer([("all", asks(StandardScaler(), "first"), [0, 1])])
+    pipeline = make_pipeline(columns, asks(KMeans(tol=0), "second"))
+    found = stability(pipeline).fit(X, first=WEIGHTS, second=WEIGHTS[::-1])
+    assert_weighted_by(found.best_estimator_, WEIGHTS, WEIGHTS[::-1])
+
+
+def test_weights_that_no_step_wants_are_refused(routing):
+    with pytest.raises(TypeError, match="KMeans declines sample_weight"):
+        stability(asks(KMeans(), False)).fit(X, sample_weight=WEIGHTS)
+    with pytest.raises(TypeError, match="takes no sample_weight"):
+        stability(AgglomerativeClustering()).fit(X, sample_weight=WEIGHTS)
 
 
 @pytest.mark.parametrize(
