@@ -1,6 +1,6 @@
 """Time n_jobs=2 against n_jobs=1, and measure what Dask adds to a fit.
 
-Usage: python -m benchmarks.speed.parallel [long] [short] [dask]
+Usage: python -m benchmarks.speed.parallel [long] [short] [rounds] [dask]
 
 It needs two idle cores. "Cold" is the first parallel fit of a Python process, which
 has to start the workers; "warm" is a later one. A shared machine's speed drifts, so
@@ -35,8 +35,11 @@ FITS: dict[str, dict[str, tuple[Any, int, int, int]]] = {
         "k-means": (None, 10, 500, 5),
         "Ward": (AgglomerativeClustering(), 10, 150, 4),
     },
+    # Early stopping leaves some thirty rounds of ten draws, each a few milliseconds.
+    "rounds": {"k-means, 499 draws": (None, 10, 2_000, 10)},
 }
-N_PROCESSES = {"long": 3, "short": 5}
+N_PROCESSES = {"long": 3, "short": 5, "rounds": 5}
+N_RESAMPLES = {"long": 199, "short": 199, "rounds": 499}
 
 
 def time_fits(length: str, name: str) -> None:
@@ -46,7 +49,7 @@ def time_fits(length: str, name: str) -> None:
     warnings.simplefilter("ignore", UserWarning)
     selector = BootstrapKSelector(
         estimator, k_values=max_k, max_samples=None, random_state=0
-    )
+    ).set_params(n_resamples=N_RESAMPLES[length])
     BootstrapKSelector(estimator, k_values=2, n_resamples=19).fit(X[:50])
 
     def seconds(n_jobs: int) -> float:

@@ -9,6 +9,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from typing import Self
@@ -29,10 +30,12 @@ _MAX_FAILED_SHARE = 0.2
 
 # All in seconds. A round is one call of joblib, which looks for results every 0.01.
 _SHORTEST_ROUND, _LONGEST_ROUND = 0.04, 2.0
+# A round in our own threads, which wake as soon as there is work or a result.
+_SHORTEST_THREAD_ROUND = 0.003
 # A thread finishes its batch after Ctrl-C.
 _LONGEST_BATCH = 0.2
 # Shorter draws spend too much of their time in Python for threads to share them.
-_WORTH_THREADS = 0.002
+_WORTH_THREADS = 0.0008
 # New processes take about this long to import scikit-learn, and stay about that long.
 _PROCESSES_START, _PROCESSES_STAY = 1.5, 280.0
 
@@ -69,6 +72,7 @@ class Resampler:
         self._errors: list[str] = []
         self._warned: dict[object, Warned] = {}
         self._warning_counts: Counter[object] = Counter()
+        self._threads: ThreadPoolExecutor | None = None
 
         backend, default_n_jobs = get_active_backend()
         self._n_jobs = default_n_jobs if self.n_jobs is None else self.n_jobs
@@ -80,13 +84,15 @@ class Resampler:
             self._n_jobs = 1  # "All cores" are taken, by the loop around this fit.
 
         with ExitStack() as stack:
-            self._caught = stack.enter_context(isolated())
+            self._caught = stack.enter_context(isolated(looks_afresh=True))
             self._progress = stack.enter_context(progress(self.verbose))
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, exc_type: object, *exc_info: object) -> None:
-        self._stack.close()
+        with self._stack:
+            if self._threads is not None:
+                self._threads.shutdown(wait=exc_type is None, cancel_futures=True)
         if exc_type is not None:
             return
         self._kinds(self._caught)
@@ -122,7 +128,7 @@ class Resampler:
         results: list[T] = []
         made: list[Outcome] = []
         checkpoint = min(9, n_draws) if stop else n_draws
-        self._pools: dict[str, Parallel] = {}
+        self._pool: Parallel | None = None
         with ExitStack() as self._run_stack:
             if self._client is not None and effective_n_jobs(self._n_jobs) > 1:
                 stored = stored_on_workers(task, self._client)
@@ -157,39 +163,55 @@ class Resampler:
         # Rounds start small, as the last task's pace is only a guess at this one's.
         pace, most = self._pace or _LONGEST_BATCH, max(9, 16 * left.start)
         run = partial(run_batch, task, seed, config=get_config(), errstate=np.geterr())
-        prefer = self._prefer(n_wanted) if n_workers > 1 else None
+        place = self._place(n_wanted) if n_workers > 1 else None
         n_wanted = min(n_wanted, most)
-        if prefer is None:
+        if place is None:
             outcomes = run(left[: min(n_wanted, math.ceil(_LONGEST_BATCH / pace))])
         else:
-            if prefer not in self._pools:
-                pool = Parallel(n_workers, prefer=prefer, batch_size=1)
-                self._pools[prefer] = self._run_stack.enter_context(pool)
+            shortest = _SHORTEST_THREAD_ROUND if place == "threads" else _SHORTEST_ROUND
             # Workers that would stand idle draw ahead of early stopping.
-            share = max(n_wanted / n_workers, min(_SHORTEST_ROUND / pace, most))
+            share = max(n_wanted / n_workers, min(shortest / pace, most))
             share = math.ceil(min(share, max(_LONGEST_ROUND / pace, 4)))
             draws = left[: share * n_workers]
             n_waves = math.ceil(len(draws) * pace / n_workers / _LONGEST_BATCH)
             cuts = np.array_split(draws, min(n_waves * n_workers, len(draws)))
             batches = [range(cut[0], cut[-1] + 1) for cut in cuts]
-            made = self._pools[prefer](map(delayed(run), batches))
+            made = self._share_out(run, batches, place, n_workers)
             outcomes = [outcome for batch in made for outcome in batch]
-            if prefer == "processes":
-                Resampler._processes_used_at = time.monotonic()
         seconds = sum(outcome.seconds for outcome in outcomes)
         self._seconds += seconds
         self._pace = max(seconds / len(outcomes), 1e-9)
         return outcomes
 
-    def _prefer(self, n_wanted: int) -> str | None:
-        """Return joblib's ``prefer`` for the next draws, or None to make them here."""
+    def _share_out(
+        self,
+        run: Callable[[range], list[Outcome]],
+        batches: list[range],
+        place: str,
+        n_workers: int,
+    ) -> list[list[Outcome]]:
+        if place == "threads":
+            # Not joblib's: most rounds of an early-stopping test would end before it
+            # first looked for their results.
+            self._threads = self._threads or ThreadPoolExecutor(n_workers)
+            return list(self._threads.map(run, batches))
+        if self._pool is None:
+            pool = Parallel(n_workers, batch_size=1)
+            self._pool = self._run_stack.enter_context(pool)
+        made = self._pool(map(delayed(run), batches))
+        if place == "processes":
+            Resampler._processes_used_at = time.monotonic()
+        return made
+
+    def _place(self, n_wanted: int) -> str | None:
+        """Return where the next draws should run, or None to make them here."""
         if self._is_chosen:
-            return "threads"  # The user's backend overrides it.
+            return "the user's backend"
         ahead = n_wanted * self._pace
+        if self.releases_gil and self._pace >= _WORTH_THREADS:
+            return "threads" if ahead >= _SHORTEST_THREAD_ROUND else None
         if ahead < _SHORTEST_ROUND:
             return None
-        if self.releases_gil and self._pace >= _WORTH_THREADS:
-            return "threads"
         # A fit that has been long will probably go on for as long again.
         is_long = self._seconds + ahead / 2 > 2 * _PROCESSES_START
         are_up = time.monotonic() - self._processes_used_at < _PROCESSES_STAY

@@ -79,6 +79,25 @@ def test_slow_draws_that_release_the_gil_go_to_threads(n_jobs, configured):
         assert len(set(resampler.run(task, SEED, 20)) - {threading.get_ident()}) == 2
 
 
+def test_threads_share_the_short_rounds_of_early_stopping_without_waste(monkeypatch):
+    def task(rng):
+        made.append(threading.get_ident())
+
+    clocks = threading.local()
+
+    def clock():  # Each draw takes 1.5 ms.
+        clocks.now = getattr(clocks, "now", 0) + 0.0015
+        return clocks.now
+
+    made = []
+    monkeypatch.setattr(_batches, "time", SimpleNamespace(perf_counter=clock))
+    with Resampler(2, releases_gil=True) as resampler:
+        for _ in range(5):
+            resampler.run(task, SEED, 499, stop=lambda draws: len(draws) >= 19)
+    assert made.count(threading.get_ident()) == 1
+    assert len(made) <= 5 * 20
+
+
 def test_failures_are_left_out_and_counted_up_to_a_point():
     def failing(share):
         return lambda rng: 1 / int(rng.random() > share)
