@@ -16,6 +16,9 @@ if "-g" not in os.environ.get("CFLAGS", "").split():
 if sys.platform == "win32":
     FLAGS = []
 
+# Cython translates in a pool of processes, and Windows refuses a larger one.
+MAX_WORKERS = 61
+
 # Cython's support code for memoryviews, compiled once instead of in every kernel.
 SHARED = "skclustsig._cyutility"
 
@@ -45,7 +48,7 @@ class BuildKernels(build_ext):
     def run(self) -> None:
         if self.editable_mode and not self.force and self.is_up_to_date():
             return
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = min(self.parallel or os.cpu_count() or 1, MAX_WORKERS)
         translated = cythonize(
             self.extensions,
             build_dir="build",

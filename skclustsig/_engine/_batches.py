@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from sklearn import config_context
 
-from skclustsig._engine._isolation import Warned, isolated
+from skclustsig._engine._isolation import Warned, isolated, limit_new_libraries
 from skclustsig._engine._random import child_seed
 
 T = TypeVar("T")
@@ -41,6 +41,7 @@ def run_batch(
         nullcontext() if errstate == np.geterr() else np.errstate(**errstate),
     ):
         for draw in draws:
+            limit_new_libraries()  # A clusterer may import its library as it fits.
             value, error, start = None, None, time.perf_counter()
             try:
                 value = task(np.random.default_rng(child_seed(seed, draw)))

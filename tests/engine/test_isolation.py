@@ -1,10 +1,14 @@
 """A fit leaves the process as it found it, whatever other threads do meanwhile."""
 
 import itertools
+import shutil
+import subprocess
+import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +19,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from skclustsig import BootstrapKSelector, ConsensusKSelector
+from skclustsig._engine import _isolation
 from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._resampling import Resampler
 
@@ -131,6 +136,104 @@ def test_a_final_fit_within_a_draw_keeps_to_one_thread():
             return thread_counts()
 
     assert np.max(run(task)) == 1
+
+
+LATE_OPENMP = """
+import ctypes, sys
+import numpy as np
+from skclustsig._engine._resampling import Resampler
+
+def load(path):
+    library = ctypes.CDLL(path)
+    library.omp_set_num_threads(3)
+    return library
+
+def counts(rng):
+    return [library.omp_get_max_threads() for library in libraries]
+
+def importing(rng):
+    if len(libraries) == 1:
+        libraries.append(load(sys.argv[2]))
+        sys.modules["a_clusterer"] = sys
+    return counts(rng)
+
+seed, libraries = np.random.SeedSequence(0), []
+with Resampler() as resampler:
+    resampler.run(counts, seed, 1)
+libraries.append(load(sys.argv[1]))
+with Resampler() as resampler:
+    print(*resampler.run(counts, seed, 1), resampler.run(importing, seed, 2)[1])
+print(counts(None))
+"""
+
+
+def test_openmp_that_is_loaded_after_or_during_a_fit_is_limited(tmp_path):
+    if not (pools := POOLS.select(prefix="libgomp").lib_controllers):
+        pytest.skip("Only GNU's OpenMP can be loaded twice.")
+    copies = [shutil.copy(pools[0].filepath, tmp_path / f"libgomp{i}.so") for i in "ab"]
+    command = [sys.executable, "-c", LATE_OPENMP, *copies]
+    assert subprocess.check_output(command, text=True) == "[1] [1, 1]\n[3, 3]\n"
+
+
+class SharedPool:
+    """Microsoft's OpenMP, which has one limit for all threads."""
+
+    user_api, prefix, n_threads = "openmp", "vcomp", 4
+
+    def get_num_threads(self):
+        return self.n_threads
+
+    def set_num_threads(self, n_threads):
+        self.n_threads = n_threads
+
+
+def test_on_windows_openmp_stays_limited_until_the_last_fit_ends(monkeypatch):
+    def a_longer_fit(stack):
+        a_fit(stack)
+        stack.callback(lambda: seen.append(pool.n_threads))
+
+    pool, seen = SharedPool(), []
+    windows = SimpleNamespace(**vars(sys) | {"platform": "win32"})
+    monkeypatch.setattr(_isolation, "sys", windows)
+    monkeypatch.setattr(_isolation, "_pools", lambda: [pool])
+    interleave(a_fit, a_longer_fit, [0, 1, 0, 1])
+    assert (seen, pool.n_threads) == ([1], 4)
+
+
+def test_two_fits_at_once_each_warn_once(monkeypatch):
+    def fit():
+        before = in_force()
+        with Resampler() as resampler:
+            both.wait(60)
+            resampler.run(lambda rng: warnings.warn("Slow.", stacklevel=1), SEED, 27)
+            both.wait(60)
+        return in_force() == before
+
+    def in_force():
+        return list(getattr(warnings, "_get_filters", lambda: warnings.filters)())
+
+    def fit_in_a_context():
+        # Only where each thread has its own filters is this safe.
+        with warnings.catch_warnings(action="always"):
+            return fit()
+
+    both, shown = threading.Barrier(2), []
+    by_context = getattr(sys.flags, "context_aware_warnings", False)
+    warnings.simplefilter("always")
+    monkeypatch.setattr(warnings, "showwarning", lambda w, *_: shown.append(str(w)))
+    before = in_force()
+    with ThreadPoolExecutor(2) as threads:
+        fits = [threads.submit(fit_in_a_context if by_context else fit) for _ in "ab"]
+    assert shown == ["Slow. (On 27 of 27 data sets drawn.)"] * 2
+    assert in_force() == before
+    assert not by_context or all(fit.result() for fit in fits)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="The option is new in 3.14.")
+def test_the_same_holds_with_context_aware_warnings():
+    python = [sys.executable, "-X", "context_aware_warnings=1"]
+    tests = [__file__, "-k", "two_fits_at_once or threads_overlap"]
+    subprocess.run([*python, "-m", "pytest", *tests], check=True)
 
 
 def test_other_threads_keep_their_warning_filters_during_a_fit():
