@@ -196,8 +196,15 @@ class EM:
             log_likelihood = solver.iterate(*spreads, 0, 1)[0]
         labels = shares[:, :n_rows].argmax(axis=0)
         parameters = weights, means, covariances, whiteners
-        run = log_likelihood, n_iter, converged, history
-        return MixtureFit(*self._family, *parameters, labels, *run)
+        return MixtureFit(
+            *self._family,
+            *parameters,
+            labels,
+            log_likelihood,
+            n_iter,
+            converged,
+            history,
+        )
 
     @staticmethod
     def _checked(fit: MixtureFit) -> MixtureFit:
