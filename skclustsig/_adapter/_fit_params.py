@@ -40,7 +40,7 @@ def follow_requests(
         ]
         if _is_unset(final, name) or not (takers or _declines(final, name)):
             takers.append(name)
-        if not takers:
+        if not takers and name != "groups":  # The selector has its own use for those.
             raise TypeError(
                 f"{type(final).__name__} declines {name}, and no step requests it. "
                 f"Leave it out, or call set_fit_request({name}=True) on a step."

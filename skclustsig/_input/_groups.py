@@ -1,6 +1,6 @@
 """Read ``groups``: the subject that each row was measured on."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,16 @@ def read_groups(groups: Any, n_rows: int) -> Indices:
             "out."
         )
     return codes.astype(np.intp, copy=False)
+
+
+def refuse_groups(owner: str) -> NoReturn:
+    """Raise for a method that would take the rows of a subject for independent ones."""
+    raise TypeError(
+        f"{owner} supposes independent rows, so it cannot honour groups. "
+        "SignificantClustering and find_clusters test by subject, and "
+        "StabilityKSelector and StabilitySearch resample by subject. Or pass one row "
+        "for each subject, such as its mean."
+    )
 
 
 def _one_value_a_row(groups: Any, n_rows: int) -> NDArray[Any]:

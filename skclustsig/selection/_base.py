@@ -1,7 +1,7 @@
 """What every selector of k has: the candidates, the verdict, and ``transform``."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -241,7 +241,7 @@ class BaseKSelector(TransformerMixin, BaseSelector):
         return Xt.to_numpy() if frame_library(Xt) else Xt
 
     def fit_transform(
-        self, X: MatrixLike, y: object = None, **fit_params: object
+        self, X: MatrixLike, y: object = None, **fit_params: Any
     ) -> Floats:
         """Fit to X, then transform it.
 

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._data import read_input
@@ -23,6 +25,7 @@ from skclustsig._input._caveats import (
     wide_column_caveats,
 )
 from skclustsig._input._frames import as_rows, column_names, frame_library, take_rows
+from skclustsig._input._groups import read_groups, refuse_groups
 from skclustsig._input._validation import check_data, check_execution, rollback_on_error
 from skclustsig._typing import (
     Columns,
@@ -49,11 +52,13 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
     #: Whether the method works on a sparse matrix, and on a precomputed one.
     _takes_sparse = False
     _takes_pairwise = False
+    #: Whether it can keep the rows of a subject together.
+    _takes_groups = False
     #: The fitted attributes, beside ``labels_``, that have a value for each row.
     _by_row: tuple[str, ...] = ()
 
-    # For metadata routing, which cannot read it from the signature of fit.
-    __metadata_request__fit: ClassVar = {"sample_weight": None}
+    # For metadata routing, which would read the opposite from the signature of fit.
+    __metadata_request__fit: ClassVar = {"sample_weight": None, "groups": UNUSED}
 
     @abstractmethod
     def _check_parameters(self) -> None:
@@ -79,7 +84,14 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
         """Return the caveats on the result that are also worth a warning."""
         return []
 
-    def fit(self, X: MatrixLike, y: object = None, **fit_params: object) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: object = None,
+        *,
+        groups: ArrayLike | None = None,
+        **fit_params: object,
+    ) -> Self:
         """Choose among the candidates, and cluster X with the best.
 
         Parameters
@@ -88,6 +100,10 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
             The data, or :ref:`what else <input>` the clusterer and the method take.
         y : None
             Ignored.
+        groups : array-like of shape (n_samples,), default=None
+            The subject of each row, such as a patient with several visits.
+            StabilityKSelector and StabilitySearch then resample whole subjects. The
+            other selectors suppose independent rows, and refuse it.
         **fit_params : dict
             Passed to the clusterer's ``fit``, or as ``<step>__<name>`` to that of a
             step before it. ``sample_weight`` says how much of the population each row
@@ -101,7 +117,10 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
         """
         with rollback_on_error(self):
             check_execution(self.n_jobs, self.verbose)
-            study = self._prepare(X, **fit_params)
+            study = self._prepare(X, **fit_params, **self._groups_to_pass_on(groups))
+            if groups is not None:
+                codes = read_groups(groups, as_rows(X).shape[0])
+                study.groups = codes if study.kept is None else codes[study.kept]
             releases_gil = study.clusterer.is_plain_kmeans
             with Resampler(
                 self.n_jobs, self.verbose, releases_gil=releases_gil
@@ -112,6 +131,15 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
             for caveat in self._warned_caveats():
                 warnings.warn(caveat, SelectorWarning, stacklevel=2)
         return self
+
+    def _groups_to_pass_on(self, groups: ArrayLike | None) -> dict[str, object]:
+        """Return the groups as a fit parameter, if the clusterer takes them too."""
+        if groups is None:
+            return {}
+        if not self._takes_groups:
+            refuse_groups(type(self).__name__)
+        takes_them = has_fit_parameter(self._make_clusterer().final, "groups")
+        return {"groups": groups} if takes_them else {}
 
     def _read(
         self,

@@ -150,6 +150,8 @@ class Study:
         so only the final fit gets them.
     kept : ndarray or None
         The numbers of the rows of ``full`` in the user's X, if any were dropped.
+    groups : ndarray or None
+        The subject of each row of ``full``, as a code.
     n_components : int or None
         The number of principal components, if they stand in for the columns.
     dropped_ss : float
@@ -166,6 +168,7 @@ class Study:
     root_seed: np.random.SeedSequence
     weights: dict[str, Floats] = field(default_factory=dict)
     kept: Labels | None = None
+    groups: Labels | None = None
     n_components: int | None = None
     dropped_ss: float = 0.0
     coarse_columns: Floats | None = None
@@ -185,6 +188,11 @@ class Study:
         if isinstance(X, np.ndarray) and X.dtype.kind == "f":
             return np.ascontiguousarray(X, dtype=np.float64)
         return X
+
+    @property
+    def sampled_groups(self) -> Labels | None:
+        """The subject of each row of ``X``."""
+        return None if self.groups is None else self.groups[self.rows]
 
     @cached_property
     def observed(self) -> ClusterPath:

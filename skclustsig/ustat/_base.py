@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Self, cast
+from typing import ClassVar, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, gen_batches
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._clusterer import Clusterer
@@ -18,6 +20,7 @@ from skclustsig._input._caveats import (
     wide_column_caveats,
 )
 from skclustsig._input._frames import column_names, frame_library, take_rows
+from skclustsig._input._groups import refuse_groups
 from skclustsig._input._validation import (
     check_alpha,
     check_choice,
@@ -161,6 +164,8 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
     #: The numbers of groups in the partitions that a test searches.
     _group_counts: tuple[int, ...] = (2,)
 
+    __metadata_request__fit: ClassVar = {"groups": UNUSED}
+
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         if cls.__doc__:
@@ -226,7 +231,9 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
         """Return the sentences of ``summary()`` that follow the first test's."""
         return []
 
-    def fit(self, X: MatrixLike, y: object = None) -> Self:
+    def fit(
+        self, X: MatrixLike, y: object = None, *, groups: ArrayLike | None = None
+    ) -> Self:
         """Test whether X is one cluster, and partition it if not.
 
         Parameters
@@ -236,12 +243,16 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             At most 2,000 rows.
         y : None
             Ignored.
+        groups : None
+            Anything else is refused, since the test supposes independent rows.
 
         Returns
         -------
         self : object
             The fitted clusterer.
         """
+        if groups is not None:
+            refuse_groups(type(self).__name__)
         with rollback_on_error(self):
             clusterer = self._check_parameters()
             seed = seed_sequence(self.random_state)

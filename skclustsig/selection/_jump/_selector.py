@@ -39,7 +39,7 @@ from skclustsig.selection._jump._curve import (
 )
 from skclustsig.selection._jump._mahalanobis import with_whitening
 from skclustsig.selection._jump._test import one_lump_pvalue
-from skclustsig.selection._stability._instability import bootstrap_rows
+from skclustsig.selection._stability._subjects import Subjects
 from skclustsig.selection._study import Study, describe_k_values
 from skclustsig.selection._support import share_of_best
 
@@ -58,8 +58,7 @@ def _resampled_distortions(
     drops_copies: bool,
     rng: np.random.Generator,
 ) -> Floats:
-    n_rows = X.shape[0]
-    rows = bootstrap_rows(X, np.arange(n_rows), n_rows, k_values[-1], rng)
+    rows = Subjects.of(np.arange(X.shape[0])).bootstrap(X, 1, k_values[-1], rng).rows
     rows = np.unique(rows) if drops_copies else rows
     path = clusterer.on_rows(rows).fit_path(take_rows(X, rows), k_values, rng)
     return _distortions(path)

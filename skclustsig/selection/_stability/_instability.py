@@ -14,42 +14,33 @@ from skclustsig._adapter._holdout import (
     minds_copies,
 )
 from skclustsig._adapter._path import ClusterPath
-from skclustsig._input._frames import count_distinct_rows, take_rows
+from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Ints, Labels, Mask, Matrix
 from skclustsig.metrics._partition_distance import pair_disagreement
+from skclustsig.selection._stability._subjects import Subjects
 
 # Above this, two clusterings have an adjusted Rand index under 0.8.
 UNSTABLE = 0.2
 
 # Stability is no test, so summary() names one. Pickles from before merge_clusters keep
 # the advice that they were made with.
-TEST_ADVICE = (
+_TEST_ADVICE = (
     "skclustsig.merge_clusters(X, labels_) tests whether these clusters are separate, "
     "whatever their shape, and BootstrapKSelector tests for compact ones."
 )
+_GROUPED_TEST_ADVICE = (
+    "skclustsig.merge_clusters(X, labels_, groups=groups) tests whether these clusters "
+    "are separate, whatever their shape."
+)
 FORMER_TEST_ADVICE = "BootstrapKSelector tests whether there are clusters at all."
-
-# A resample that is too small for the largest k, or all one value, is drawn again.
-_MAX_REDRAWS = 20
 
 # A candidate scored on a smaller share of the draws is not judged by the lucky rest.
 _MIN_SCORED_SHARE = 0.5
 
 
-def bootstrap_rows(
-    X: Matrix,
-    population: Labels,
-    size: int,
-    min_distinct: int,
-    rng: np.random.Generator,
-) -> Labels:
-    """Draw, in order, ``size`` rows with replacement, enough of them distinct."""
-    for _ in range(_MAX_REDRAWS):
-        rows = np.sort(population[rng.integers(len(population), size=size)])
-        is_enough = np.count_nonzero(np.diff(rows)) + 1 >= min_distinct
-        if is_enough and count_distinct_rows(take_rows(X, rows), 2) == 2:
-            break
-    return rows
+def advice_on_tests(has_groups: bool) -> str:
+    """Return the sentence that names a test, which stability is not."""
+    return _GROUPED_TEST_ADVICE if has_groups else _TEST_ADVICE
 
 
 def mean_and_error(draws: Floats) -> tuple[Floats, Floats]:
@@ -86,30 +77,35 @@ class InstabilityDraws:
     """Each public method is one draw on ``X``, for the ``Resampler`` to repeat.
 
     Distances have shape (2, n_k), raw and then normalized. They are NaN for a k at
-    which the clusterer returned too few clusters.
+    which the clusterer returned too few clusters. ``subjects`` is what is resampled; by
+    default, all rows singly.
     """
 
-    def __init__(self, X: Matrix, clusterer: Clusterer, k_values: Ints) -> None:
+    def __init__(
+        self,
+        X: Matrix,
+        clusterer: Clusterer,
+        k_values: Ints,
+        subjects: Subjects | None = None,
+    ) -> None:
         self.X, self.clusterer, self.k_values = X, clusterer, k_values
+        self.subjects = subjects or Subjects.of(np.arange(X.shape[0]))
         self._drops_copies = minds_copies(clusterer, X, k_values[-1])
         self._cuts_graph = cuts_graph(clusterer, X)
 
     def bootstrap_pair(self, size: float, rng: np.random.Generator) -> Floats:
         """Compare, on all rows, the clusterings of two resamples of ``size`` x n."""
-        return self._bootstrap_pair(np.arange(self.X.shape[0]), size, rng)
+        return self._bootstrap_pair(self.subjects, size, rng)
 
     def split_pair(self, rng: np.random.Generator) -> Floats:
-        """Compare, on one third of the rows, the clusterings of the other two."""
-        return self._split_pair(np.arange(self.X.shape[0]), rng)
+        """Compare, on one third of the subjects, the clusterings of the other two."""
+        return self._split_pair(self.subjects, rng)
 
     def outer_estimate(
         self, splits: bool, n_pairs: int, rng: np.random.Generator
     ) -> Floats:
         """Estimate the instability with a bootstrap sample in the place of the data."""
-        n_rows = self.X.shape[0]
-        population = bootstrap_rows(
-            self.X, np.arange(n_rows), n_rows, self.k_values[-1], rng
-        )
+        population = self.subjects.bootstrap(self.X, 1, self.k_values[-1], rng)
         pairs = [
             self._split_pair(population, rng)
             if splits
@@ -119,38 +115,37 @@ class InstabilityDraws:
         return mean_and_error(np.array(pairs))[0]
 
     def rows_kept(
-        self, sample: Labels, reference: Labels, rng: np.random.Generator
+        self, reference: Labels, rng: np.random.Generator
     ) -> NDArray[np.uint8]:
-        """Return a bit per row: whether a resample of ``sample`` keeps its cluster."""
-        clustered = self._cluster_resample(sample, 1, rng)
+        """Return a bit per row: whether a resample keeps its cluster."""
+        clustered = self._cluster_resample(self.subjects, 1, rng)
         labels = self._label(clustered, np.arange(len(reference)))[0]
         return np.packbits(keeps_cluster(reference, labels))
 
     def _bootstrap_pair(
-        self, population: Labels, size: float, rng: np.random.Generator
+        self, population: Subjects, size: float, rng: np.random.Generator
     ) -> Floats:
         first, second = (
             self._cluster_resample(population, size, rng) for _ in range(2)
         )
-        return self._compare(first, second, population)
+        return self._compare(first, second, population.rows)
 
-    def _split_pair(self, population: Labels, rng: np.random.Generator) -> Floats:
-        third = len(population) // 3
-        *trains, held_out = np.split(rng.permutation(population), [third, 2 * third])
+    def _split_pair(self, population: Subjects, rng: np.random.Generator) -> Floats:
+        *trains, held_out = (part.rows for part in population.thirds(rng))
         first, second = (self._cluster(train, rng) for train in trains)
         return self._compare(first, second, held_out)
 
     def _cluster_resample(
-        self, population: Labels, size: float, rng: np.random.Generator
+        self, population: Subjects, size: float, rng: np.random.Generator
     ) -> Clustered:
         if not self._cuts_graph:
-            n_rows = round(size * len(population))
-            rows = bootstrap_rows(self.X, population, n_rows, self.k_values[-1], rng)
-            return self._cluster(rows, rng)
+            drawn = population.bootstrap(self.X, size, self.k_values[-1], rng)
+            return self._cluster(drawn.rows, rng)
         # The Bayesian bootstrap: gamma weights have the counts' mean and variance.
-        rows, copies = np.unique(population, return_counts=True)
+        distinct, copies = population.distinct()
+        rows, weights = distinct.rows, rng.gamma(size * copies).repeat(distinct.sizes)
         X = take_rows(self.X, rows, pairwise=self.clusterer.pairwise)
-        clusterer, weights = self.clusterer.on_rows(rows), rng.gamma(size * copies)
+        clusterer = self.clusterer.on_rows(rows)
         path = fit_weighted_graph(clusterer, X, weights, self.k_values, rng)
         return Clustered(path, rows)
 

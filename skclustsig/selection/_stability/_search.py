@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +33,19 @@ from skclustsig._typing import (
 from skclustsig.selection._selector import BaseSelector
 from skclustsig.selection._stability._instability import (
     FORMER_TEST_ADVICE,
-    TEST_ADVICE,
     UNSTABLE,
+    advice_on_tests,
     mean_and_error,
 )
 from skclustsig.selection._stability._search_draws import (
     compare_candidates,
     warn_of_failure,
+)
+from skclustsig.selection._stability._subjects import (
+    Subjects,
+    count_subjects,
+    subject_caveats,
+    subject_evidence,
 )
 from skclustsig.selection._study import Study, sample_rows
 
@@ -68,7 +74,8 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
     It is ``GridSearchCV`` for clusterers, with no labels and no folds. Each candidate
     clusters pairs of bootstrap samples, and scores 1 minus the adjusted Rand index
     between the two. Use it for DBSCAN's ``eps``, HDBSCAN's ``min_cluster_size``, a
-    kernel's ``gamma``, or the steps of a Pipeline.
+    kernel's ``gamma``, or the steps of a Pipeline. Given ``groups``, ``fit`` resamples
+    whole subjects.
 
     A noise row (label -1) is together with no other row. A candidate that finds fewer
     than two clusters, or too much noise, never wins. Ties go to more clusters, then to
@@ -141,6 +148,9 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
     """
 
     _takes_sparse = True
+    _takes_groups = True
+    __metadata_request__fit: ClassVar = {"groups": True}  # As GroupKFold does.
+    _n_subjects: int | None = None
     _test_advice = FORMER_TEST_ADVICE
 
     def __init__(
@@ -204,7 +214,9 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
         return _GridStudy(*shared, kept=kept, grid=grid, candidates=candidates)
 
     def _fit_study(self, study: _GridStudy, resampler: Resampler) -> None:  # type: ignore[override]
-        self.n_samples_used_, self._test_advice = len(study.rows), TEST_ADVICE
+        self.n_samples_used_ = len(study.rows)
+        self._n_subjects = count_subjects(study.sampled_groups)
+        self._test_advice = advice_on_tests(study.groups is not None)
         self._rows_are_equal = count_distinct_rows(study.X, 2) == 1
         self.results_ = self._describe(study)
         self._score_candidates(study, resampler)
@@ -263,7 +275,8 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
             )
             drops = [minds_copies(rival, X, _given_k(rival)) for rival in rivals]
             least = min(int(study.k_values[-1]), X.shape[0] // 2)
-            task = partial(compare_candidates, rivals, drops, X, least)
+            subjects = Subjects.of(np.arange(X.shape[0]), study.sampled_groups)
+            task = partial(compare_candidates, rivals, drops, X, subjects, least)
             pairs = pool.run(
                 task, child_seed(study.root_seed, _PAIRS), self.n_resamples
             )
@@ -326,11 +339,13 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
             "agreement between resamples and 1 is chance.",
             f"{np.isfinite(instability).sum()} of {len(instability)} candidates were "
             "compared; any others gave one cluster or too much noise, or failed.",
+            *subject_evidence(self._n_subjects),
         ]
         return format_summary(verdict, evidence, self._caveats() + self._data_caveats)
 
     def _caveats(self) -> list[str]:
         caveats = [f"A stable clustering need not be a real one. {self._test_advice}"]
+        caveats += subject_caveats(self._n_subjects)
         if self.best_score_ < 1 - UNSTABLE:
             caveats.append(
                 "Even the winner is unstable: the clusterings of two resamples have a "

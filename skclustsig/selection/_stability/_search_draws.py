@@ -14,7 +14,7 @@ from skclustsig._geometry._metric import as_features, metric_on
 from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Labels, Matrix
 from skclustsig.metrics._partition_distance import pair_disagreement
-from skclustsig.selection._stability._instability import bootstrap_rows
+from skclustsig.selection._stability._subjects import Subjects
 
 
 def noise_as_singletons(labels: Labels) -> Labels:
@@ -58,6 +58,7 @@ def compare_candidates(
     candidates: list[Clusterer],
     drops_copies: list[bool],
     X: Matrix,
+    subjects: Subjects,
     min_distinct: int,
     rng: np.random.Generator,
 ) -> Floats:
@@ -65,10 +66,7 @@ def compare_candidates(
 
     All get the same pair, so that their differences are not due to the samples.
     """
-    rows = np.arange(X.shape[0])
-    resamples = [
-        bootstrap_rows(X, rows, len(rows), min_distinct, rng) for _ in range(2)
-    ]
+    resamples = [subjects.bootstrap(X, 1, min_distinct, rng).rows for _ in range(2)]
     distances = np.full(len(candidates), np.nan)
     for i, candidate in enumerate(candidates):
         try:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -26,11 +26,17 @@ from skclustsig._typing import ClustererLike, Floats, KValuesLike, MaxSamples
 from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._stability._instability import (
     FORMER_TEST_ADVICE,
-    TEST_ADVICE,
     UNSTABLE,
     InstabilityDraws,
+    advice_on_tests,
     largest_stable,
     mean_and_error,
+)
+from skclustsig.selection._stability._subjects import (
+    Subjects,
+    count_subjects,
+    subject_caveats,
+    subject_evidence,
 )
 from skclustsig.selection._study import Study, describe_k_values
 from skclustsig.selection._support import share_of_best
@@ -53,7 +59,8 @@ class StabilityKSelector(BaseKSelector):
     instability of k is the mean disagreement between the two, over pairs of rows. It
     needs no model of a cluster's shape, so it suits spectral and hierarchical
     clustering, and takes any X that the clusterer takes: sparse data, distances,
-    graphs, documents or series. It cannot choose k = 1.
+    graphs, documents or series. It cannot choose k = 1. Given ``groups``, ``fit``
+    resamples whole subjects.
 
     Read more in the :ref:`User Guide <stability>`.
 
@@ -162,6 +169,9 @@ class StabilityKSelector(BaseKSelector):
     _min_k = 2
     _takes_sparse = True
     _takes_pairwise = True
+    _takes_groups = True
+    __metadata_request__fit: ClassVar = {"groups": True}  # As GroupKFold does.
+    _n_subjects: int | None = None
     _by_row = ("sample_stability_",)
     _test_advice = FORMER_TEST_ADVICE
     _distances: Floats | None = None  # Earlier releases did not keep them.
@@ -238,12 +248,14 @@ class StabilityKSelector(BaseKSelector):
         return n_rows // 2  # About 63% of a bootstrap sample's rows are distinct.
 
     def _select(self, study: Study, resampler: Resampler) -> int:
-        self._test_advice = TEST_ADVICE
+        self._n_subjects = count_subjects(study.sampled_groups)
+        self._test_advice = advice_on_tests(study.groups is not None)
         if study.k_values[-1] == 1:
             return self._select_one_cluster(study)
         check_resamplable(study.clusterer.estimator, study.full)
         self._check_resample_sizes(study)
-        draws = InstabilityDraws(study.X, study.clusterer, self.k_values_)
+        subjects = Subjects.of(np.arange(len(study.rows)), study.sampled_groups)
+        draws = InstabilityDraws(study.X, study.clusterer, self.k_values_, subjects)
 
         pairs = self._draw_pairs(draws, 1, study, resampler)
         self._tabulate(pairs, self._outer_error(draws, study, resampler))
@@ -275,6 +287,11 @@ class StabilityKSelector(BaseKSelector):
         return 1
 
     def _check_resample_sizes(self, study: Study) -> None:
+        if self.method != "bootstrap" and self._n_subjects == 2:
+            raise ValueError(
+                f"method={self.method!r} deals the subjects into three parts, and "
+                "there are only 2. Use method='bootstrap'."
+            )
         least = 2 * self.k_values_[-1] / len(study.rows)
         if min(self.resample_sizes) < least:
             raise ValueError(
@@ -297,7 +314,7 @@ class StabilityKSelector(BaseKSelector):
         task: Any = draws.split_pair
         if self.method == "bootstrap":
             task = partial(draws.bootstrap_pair, size)
-        seed = study.seed(_PAIRS, round(size * len(study.rows)))
+        seed = study.seed(_PAIRS, round(size * len(draws.subjects)))
         return np.array(
             resampler.run(task, seed, self.n_resamples, label="instability")
         )
@@ -349,8 +366,9 @@ class StabilityKSelector(BaseKSelector):
 
     def _row_stability(self, k: int, study: Study, resampler: Resampler) -> Floats:
         labels = study.final(int(k)).labels
-        draws = InstabilityDraws(study.full, study.on_all_rows, np.array([k]))
-        task = partial(draws.rows_kept, study.rows, labels)
+        subjects = Subjects.of(study.rows, study.sampled_groups)
+        draws = InstabilityDraws(study.full, study.on_all_rows, np.array([k]), subjects)
+        task = partial(draws.rows_kept, labels)
         kept = resampler.run(task, study.seed(_ROWS), self.n_resamples, label="rows")
         total = np.zeros(len(labels))
         for bits in kept:
@@ -386,7 +404,8 @@ class StabilityKSelector(BaseKSelector):
         evidence = [
             f"The instability at k = {self.n_clusters_} is {value:.3f} ({source} "
             f"{error:.3f}) over {self._at_chosen('n_draws')} {draws}; 0 is full "
-            f"agreement and {scale}."
+            f"agreement and {scale}.",
+            *subject_evidence(self._n_subjects),
         ]
         if self.method == "cv_vote":
             share = self._at_chosen("vote_share")
@@ -409,7 +428,8 @@ class StabilityKSelector(BaseKSelector):
     def _method_caveats(self) -> list[str]:
         caveats = [
             "Stability cannot choose k = 1, and one elongated lump splits in a stable "
-            f"way. {self._test_advice}"
+            f"way. {self._test_advice}",
+            *subject_caveats(self._n_subjects),
         ]
         if (value := self._at_chosen("normalized_instability")) > UNSTABLE:
             caveats.append(
