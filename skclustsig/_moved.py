@@ -10,6 +10,7 @@ MOVED = {
     "_valleys._space": "_geometry._coordinates",
     "cluster._assign": "_geometry._assign",
     "cluster._fitted": "_adapter._fitted",
+    "metrics._columns": "_input._columns",
     "selection._calibrated_metric": "selection._calibrated._metric",
     "selection._mahalanobis": "selection._jump._mahalanobis",
     "selection._stability_search": "selection._stability._search",

@@ -13,7 +13,7 @@ from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._engine._random import RandomStateLike, child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._partitions import cluster_means
-from skclustsig._input._frames import count_distinct_rows
+from skclustsig._input._columns import count_distinct_rows
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (
     check_choice,

@@ -16,7 +16,7 @@ from skclustsig._adapter._inspect import (
 )
 from skclustsig._engine._isolation import isolated
 from skclustsig._geometry._metric import takes_tables
-from skclustsig._input._frames import as_rows, frame_library, take_rows
+from skclustsig._input._frames import as_array, as_rows, take_rows
 from skclustsig._input._validation import (
     check_data,
     check_pairwise,
@@ -161,7 +161,7 @@ def _trial_rows(X: Any) -> Labels:
         cells = X.tocoo()
         return np.union1d(rows, cells.row[~np.isfinite(cells.data)][:_TRIAL_ROWS])
     try:
-        values = np.asarray(X.to_numpy() if frame_library(X) else X, dtype=np.float64)
+        values = np.asarray(as_array(X), dtype=np.float64)
     except (TypeError, ValueError):
         return rows if n_rows > 10 * _TRIAL_ROWS else np.arange(n_rows)
     has_gap = ~np.isfinite(values.reshape(n_rows, -1)).all(axis=1)

@@ -29,7 +29,15 @@ from skclustsig._geometry._metric import (
     takes_tables,
 )
 from skclustsig._geometry._shape import curved_k
-from skclustsig._input._frames import column_names, frame_library, make_frame, take_rows
+from skclustsig._input._frames import (
+    as_floats,
+    column_names,
+    frame_library,
+    has_categories,
+    make_frame,
+    take_columns,
+    take_rows,
+)
 from skclustsig._typing import Estimator, Floats, Mask, Matrix
 
 # A step is fixed if its fits to so many parts of the rows all agree with that to all.
@@ -100,9 +108,8 @@ def null_space(
 def _numbers(X: Any) -> Floats | None:
     """Return a dense table as floats, with NaN for its gaps; None for anything else."""
     try:
-        if frame_library(X) == "pandas":
-            is_coded = (X.dtypes == "category").any()
-            return None if is_coded else X.to_numpy(dtype=np.float64, na_value=np.nan)
+        if frame_library(X):
+            return None if has_categories(X) else as_floats(X)
         values = None if sparse.issparse(X) else as_features(X, None)
     except (TypeError, ValueError):
         return None
@@ -115,16 +122,15 @@ def _fit_transform(step: Estimator, X: Matrix) -> Matrix:
 
 
 def _numeric_columns(X: Any) -> list[Any]:
-    if frame_library(X):
-        return [name for name in X.columns if _numbers(X[[name]]) is not None]
-    return [j for j in range(X.shape[1]) if _numbers(X[:, [j]]) is not None]
+    places = range(X.shape[1])
+    return [j for j in places if _numbers(take_columns(X, [j])) is not None]
 
 
 def _without_unused_text(X: Matrix, clusterer: Clusterer) -> Matrix:
     """Return only a frame's numeric columns, if the steps make the same of them."""
     if not frame_library(X) or _numbers(X) is not None:
         return X
-    numeric = X[_numeric_columns(X)]
+    numeric = take_columns(X, _numeric_columns(X))
     try:
         own, other = (
             as_features(clusterer.preprocess(Z, np.random.default_rng(0))[2], None)

@@ -13,6 +13,7 @@ from sklearn.utils import gen_batches
 from skclustsig._geometry._metric import (
     BOOLEAN_METRICS,
     PAIRWISE_METRICS,
+    metric_facts,
     takes_tables,
     with_fixed_scales,
 )
@@ -53,7 +54,7 @@ def distances(X: Any, Y: Any, metric: Any) -> Floats:
         return far
     if takes_tables(metric) or getattr(metric, "func", None) is pairwise_distances:
         return metric(X, Y)
-    if metric in ("seuclidean", "mahalanobis"):
+    if metric_facts(metric).family == "scaled":
         return distance_function(metric, Y)(X, Y)
     if metric in BOOLEAN_METRICS and not (sparse.issparse(X) or sparse.issparse(Y)):
         # Validation turns booleans into floats, of which scikit-learn would warn.

@@ -11,13 +11,13 @@ from sklearn.utils import gen_batches
 
 from skclustsig._engine._random import draw_seed
 from skclustsig._geometry._assign import distance_blocks
-from skclustsig._geometry._metric import coordinates, with_fixed_scales
+from skclustsig._geometry._metric import coordinates, metrics_of, with_fixed_scales
 from skclustsig._typing import Floats, Metric
 
 MAX_DIMENSIONS = 32
 _MAX_LANDMARKS = 1_000
 _BATCH_CELLS = 4_000_000
-DIRECT_METRICS = ("euclidean", "l2", "sqeuclidean", "cosine", "correlation")
+DIRECT_METRICS = metrics_of("euclidean", "angle")
 
 
 @dataclass(frozen=True)

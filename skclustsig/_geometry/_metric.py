@@ -1,7 +1,7 @@
-"""What a clusterer's metric is like, and the coordinates that follow it."""
+"""What each metric is, and the coordinates that follow it."""
 
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,32 +9,104 @@ from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import nan_euclidean_distances
 from sklearn.preprocessing import normalize
 
-from skclustsig._input._frames import as_rows, frame_library
+from skclustsig._input._caveats import warn_if_square
+from skclustsig._input._frames import as_array, as_rows
+from skclustsig._input._validation import check_pairwise
 from skclustsig._typing import Floats, Matrix, Metric
 
-PAIRWISE_METRICS = ("precomputed", "similarity")
 
-BOOLEAN_METRICS = (
-    "dice",
-    "jaccard",
-    "rogerstanimoto",
-    "russellrao",
-    "sokalmichener",
-    "sokalsneath",
-    "yule",
-)
+class MetricFacts(NamedTuple):
+    """What a named metric is.
 
+    ``family`` says what it compares:
+
+    - "euclidean": positions, whichever way the axes are turned;
+    - "axes": positions, along the axes; "norm": the same, to a power that may be set;
+    - "scaled": positions, after scaling the columns by the data;
+    - "angle": the directions of rows;
+    - "equality": whether values are equal; "presence": whether they are zero;
+    - "pairs": nothing, as X holds the pairs already.
+
+    ``is_squared`` marks a squared Euclidean distance, be it between normalized rows.
+    ``takes_sparse`` says that scikit-learn computes it on a sparse matrix.
+    """
+
+    family: str
+    is_squared: bool = False
+    takes_sparse: bool = False
+
+
+METRICS = {
+    "euclidean": MetricFacts("euclidean", takes_sparse=True),
+    "l2": MetricFacts("euclidean", takes_sparse=True),
+    "sqeuclidean": MetricFacts("euclidean", is_squared=True),
+    "manhattan": MetricFacts("axes", takes_sparse=True),
+    "cityblock": MetricFacts("axes", takes_sparse=True),
+    "l1": MetricFacts("axes", takes_sparse=True),
+    "chebyshev": MetricFacts("axes"),
+    "minkowski": MetricFacts("norm"),
+    "seuclidean": MetricFacts("scaled"),
+    "mahalanobis": MetricFacts("scaled"),
+    "cosine": MetricFacts("angle", is_squared=True, takes_sparse=True),
+    "correlation": MetricFacts("angle", is_squared=True),
+    "hamming": MetricFacts("equality"),
+    "matching": MetricFacts("equality"),
+    "dice": MetricFacts("presence"),
+    "jaccard": MetricFacts("presence"),
+    "rogerstanimoto": MetricFacts("presence"),
+    "russellrao": MetricFacts("presence"),
+    "sokalmichener": MetricFacts("presence"),
+    "sokalsneath": MetricFacts("presence"),
+    "yule": MetricFacts("presence"),
+    "precomputed": MetricFacts("pairs"),
+    "similarity": MetricFacts("pairs"),
+}
+
+
+def metric_facts(metric: object) -> MetricFacts:
+    """Return the metric's row of the table; a function is of the family "other"."""
+    other = MetricFacts("other")
+    return METRICS.get(metric, other) if isinstance(metric, str) else other
+
+
+def metrics_of(*families: str) -> tuple[str, ...]:
+    """Return the names of the metrics of these families."""
+    return tuple(name for name, facts in METRICS.items() if facts.family in families)
+
+
+PAIRWISE_METRICS = metrics_of("pairs")
+BOOLEAN_METRICS = metrics_of("presence")
 # These differ from Euclidean distance by a bounded factor at most, or by squaring.
-_NORMS = (
-    "euclidean",
-    "l2",
-    "sqeuclidean",
-    "manhattan",
-    "cityblock",
-    "l1",
-    "chebyshev",
-    "minkowski",
-)
+_NORMS = metrics_of("euclidean", "axes", "norm")
+
+
+def units_matter(metric: Metric) -> bool:
+    """Tell whether a column in larger units counts for more."""
+    is_free = metric in metrics_of("scaled", "equality", "presence", "pairs")
+    return not (is_free or takes_tables(metric))
+
+
+def check_metric(metric: object) -> None:
+    """Raise unless the metric is a function, or a name that scikit-learn knows."""
+    is_name = isinstance(metric, str) and metric != "similarity"
+    if not (callable(metric) or (is_name and is_known_metric(str(metric)))):
+        raise ValueError(
+            "metric must be 'precomputed', a function, or a name that "
+            f"sklearn.metrics.pairwise_distances knows; got {metric!r}."
+        )
+
+
+def check_for_metric(X: Matrix, metric: Metric) -> None:
+    """Raise if the metric cannot take X, and warn if X looks like distances."""
+    if sparse.issparse(X) and metric in ("precomputed", "correlation"):
+        raise TypeError(
+            f"metric={metric!r} needs dense data, and X is sparse. Pass the rows "
+            "themselves with another metric, such as 'cosine', or X.toarray()."
+        )
+    if metric == "precomputed":
+        check_pairwise(X)
+    else:
+        warn_if_square(X)
 
 
 def takes_tables(metric: object) -> bool:
@@ -51,7 +123,7 @@ def is_known_metric(metric: Metric) -> bool:
 
 @cache
 def _is_known_name(name: str) -> bool:
-    if name in (*PAIRWISE_METRICS, *_NORMS, *BOOLEAN_METRICS):
+    if name in METRICS:
         return True
     try:
         pairwise_distances(np.eye(2), metric=name)
@@ -66,7 +138,7 @@ def as_features(X: Any, metric: Metric | None) -> Any:
         return X
     if sparse.issparse(X):
         return X.tocsr()
-    return np.asarray(X.to_numpy() if frame_library(X) else X, dtype=np.float64)
+    return np.asarray(as_array(X), dtype=np.float64)
 
 
 def metric_on(X: Matrix, metric: Metric) -> Metric:
@@ -125,11 +197,13 @@ def with_fixed_scales(metric: Metric, reference: Matrix) -> Metric:
 
 
 def _spread(X: Matrix) -> Floats:
+    """Return the standard deviation of each column; infinity for a constant one."""
     values = np.asarray(X, dtype=np.float64)
     return np.where(np.ptp(values, axis=0) > 0, values.std(axis=0, ddof=1), np.inf)
 
 
 def _whitening(X: Matrix) -> Floats:
+    """Return A such that Euclidean distances of ``X @ A`` are Mahalanobis ones."""
     # Inverting the correlations keeps the rank from depending on the units.
     spread = _spread(X)
     correlations = np.atleast_2d(np.cov(np.asarray(X) / spread, rowvar=False))
@@ -162,7 +236,7 @@ def _probe(metric: Metric, n_features: int) -> dict[str, bool]:
 def compares_exactly(metric: Metric, n_features: int) -> bool:
     """Tell whether the metric asks only if values are equal, or if they are zero."""
     if isinstance(metric, str):
-        return metric in ("hamming", "matching", *BOOLEAN_METRICS)
+        return metric in metrics_of("equality", "presence")
     return not takes_tables(metric) and not _probe(metric, n_features)["jitter"]
 
 
@@ -179,7 +253,7 @@ def coordinates(X: Any, metric: Metric) -> Any:
     if metric == "mahalanobis":
         return X @ _whitening(X)
     ignores = {
-        "length": metric in ("cosine", "correlation"),
+        "length": metric in metrics_of("angle"),
         "level": metric != "cosine",
     }
     if callable(metric) and not takes_tables(metric):

@@ -1,1 +1,1 @@
-"""Checks, frames, limits and remarks on the data."""
+"""The only place that interprets input: tables, columns, labels, limits, remarks."""

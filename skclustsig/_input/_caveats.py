@@ -1,14 +1,20 @@
-"""Remarks on the data and the partition that every ``summary()`` shares."""
+"""Remarks on the data and its partition, for every ``caveats_`` and ``summary()``.
+
+What one method cannot tell is said beside that method.
+"""
 
 import textwrap
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from skclustsig._input._frames import frame_library
+from skclustsig._input._frames import as_array, frame_library
 from skclustsig._input._limits import FEW_POINTS
-from skclustsig._typing import Labels, Matrix
+from skclustsig._input._outliers import isolated_rows
+from skclustsig._typing import Floats, Labels, Matrix
 
 # A column this many times wider than the next holds 99% of their joint variance.
 _WIDE_RATIO = 10
@@ -16,12 +22,19 @@ _WIDE_RATIO = 10
 # A square matrix is judged by so many of its rows and columns.
 _CORNER = 100
 
+# Looking at more rows than this would slow a fit for the sake of a remark.
+_ROWS_FOR_REMARKS = 5_000
+
+_USE_PRECOMPUTED = "For distances, pass metric='precomputed'."
+
 
 class SelectorWarning(UserWarning):
     """A remark on X or on the range of k, which a consensus makes once for all."""
 
 
-def square_matrix_caveats(X: Matrix, takes: str = "feature") -> list[str]:
+def square_matrix_caveats(
+    X: Matrix, takes: str = "feature", advice: str = _USE_PRECOMPUTED
+) -> list[str]:
     """Point out a matrix of pairs that is not what the estimator ``takes``.
 
     That is "feature", "distance" or "affinity".
@@ -31,7 +44,7 @@ def square_matrix_caveats(X: Matrix, takes: str = "feature") -> list[str]:
     shape = X.shape
     if len(shape) != 2 or not FEW_POINTS < shape[0] == shape[1]:
         return []
-    corner = np.asarray(X)[:_CORNER, :_CORNER]
+    corner = as_array(X)[:_CORNER, :_CORNER]
     if corner.dtype.kind not in "iuf" or not np.ptp(corner) > 0:
         return []
     corner = corner / abs(corner).max()
@@ -52,10 +65,16 @@ def square_matrix_caveats(X: Matrix, takes: str = "feature") -> list[str]:
     kind = "a distance matrix" if is_distances else "a matrix of similarities or links"
     return [
         f"X looks like {kind}: it is square and symmetric. Its columns are being "
-        "taken for features, which can show clusters where there are none. Pass the "
-        "rows that it came from, or use StabilityKSelector with a clusterer whose "
-        "metric or affinity is 'precomputed'."
+        f"taken for features, which can show clusters where there are none. {advice}"
     ]
+
+
+def warn_if_square(X: Matrix) -> list[str]:
+    """Warn of pairs that are being taken for features, and return the remark."""
+    caveats = square_matrix_caveats(X)
+    for caveat in caveats:
+        warnings.warn(caveat, SelectorWarning, stacklevel=4)
+    return caveats
 
 
 def wide_column_caveats(X: object, names: Sequence[Any]) -> list[str]:
@@ -83,6 +102,78 @@ def small_cluster_caveats(labels: Labels) -> list[str]:
         return []
     listed = ", ".join(f"cluster {label} has {sizes[label]}" for label in small)
     return [f"Some clusters hold only a few rows ({listed}); they may be outliers."]
+
+
+def outlier_caveats(X: object, rows: Labels) -> list[str]:
+    """Name those of the ``rows``, whose values are X, that lie far from all others."""
+    if not isinstance(X, np.ndarray) or X.dtype.kind != "f":
+        return []
+    far = rows[isolated_rows(X)].tolist()
+    if not far:
+        return []
+    listed = ", ".join(map(str, far[:FEW_POINTS]))
+    more = f" and {len(far) - FEW_POINTS} more" if len(far) > FEW_POINTS else ""
+    return [
+        f"A few points, in row(s) {listed}{more} (counting from 0), lie far from the "
+        "rest. They may be outliers, or a small cluster."
+    ]
+
+
+def skew_caveats(X: Matrix, labels: Labels) -> list[str]:
+    """Warn of clusters that may be a few rows which share one feature's spike."""
+    if not isinstance(X, np.ndarray) or X.dtype.kind != "f" or not labels.any():
+        return []
+    # The largest cluster shows the features' shape, and a thousand of them will do.
+    members = X[labels == np.bincount(labels).argmax(), :: X.shape[1] // 1000 + 1]
+    members = members[:, np.ptp(members, axis=0) > 0].astype(float)
+    deviations = (members - members.mean(axis=0)) / members.std(axis=0)
+    if not deviations.size or np.median(np.mean(deviations**3, axis=0)) < 1:
+        return []
+    return [
+        "Most features have a long tail to the right, which can split small false "
+        "clusters off a real one. For counts or intensities, fit np.log1p(X) instead."
+    ]
+
+
+def data_caveats(
+    X: Matrix, names: list[Any], points: Floats, n_counted: int, *, units_matter: bool
+) -> list[str]:
+    """Return what in X, whose coordinates are ``points``, may mislead a valley test."""
+    caveats = []
+    if units_matter:
+        some = X[:: 1 + len(points) // _ROWS_FOR_REMARKS]
+        caveats += square_matrix_caveats(X) + wide_column_caveats(some, names)
+    if len(points) <= _ROWS_FOR_REMARKS:
+        caveats += outlier_caveats(points, np.arange(len(points)))
+    if n_counted < 0.9 * len(points):
+        caveats.append(
+            f"Only {n_counted:,} of the {len(points):,} rows are distinct. Copies of a "
+            "row count once, as they are no new evidence."
+        )
+    if n_counted < 30:
+        caveats.append("With so few rows, only the widest gaps can be significant.")
+    return caveats
+
+
+def yes_no_caveats(X: Matrix, n_clusters: int) -> list[str]:
+    """Say that valleys in yes/no answers need not part populations."""
+    if n_clusters == 1:
+        return []
+    some = X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 1_000]
+    some = some.toarray() if sparse.issparse(some) else some
+    lowest, highest = some.min(axis=0), some.max(axis=0)
+    is_top = some == highest
+    has_two = (is_top | (some == lowest)).all(axis=0)
+    # In so few rows, a column of sparse counts would have just two values as well.
+    is_common = np.abs(is_top.mean(axis=0) - 0.5) < 0.45
+    if np.sum(has_two & is_common) <= some.shape[1] / 2:
+        return []
+    return [
+        "Most columns hold yes/no answers, in which one population can show valleys: "
+        "related answers pile up at all yes and all no, and rows with a rare answer "
+        "stand apart. Confirm these clusters with ConsensusKSelector, which allows for "
+        "that."
+    ]
 
 
 def format_summary(

@@ -1,35 +1,70 @@
-"""Handle arrays, sparse matrices and pandas or polars frames alike."""
+"""Handle arrays, sparse matrices and pandas, polars or pyarrow tables alike.
+
+narwhals speaks to the frame libraries. pandas keeps a few branches of its own, since
+narwhals refuses repeated column names and is slow for the rows of every draw.
+"""
 
 import sys
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from skclustsig._typing import Labels, MatrixLike
+from skclustsig._typing import Floats, Labels, MatrixLike
+
+#: A frame or a two-dimensional array. No frame library is required, so their types
+#: cannot be named.
+Table: TypeAlias = Any
+
+_FRAME_TYPES = (
+    ("pandas", "DataFrame"),
+    ("polars", "DataFrame"),
+    ("pyarrow", "Table"),
+    ("pyarrow", "RecordBatch"),
+)
 
 
 def frame_library(X: object) -> str | None:
-    """Return "pandas" or "polars" if X is such a frame, without importing either."""
-    for name in ("pandas", "polars"):
-        if sys.modules.get(name) and isinstance(X, sys.modules[name].DataFrame):
-            return name
+    """Return the name of the library whose frame X is, without importing any."""
+    for library, name in _FRAME_TYPES:
+        if isinstance(X, getattr(sys.modules.get(library), name, ())):
+            return library
     return None
 
 
-def make_frame(values: NDArray[Any], library: str | None, columns: list[Any]) -> Any:
-    """Return ``values`` as a frame of ``library``, or as they are if that is None."""
-    if library == "pandas":
-        import pandas as pd
+def wrap(X: Table) -> nw.DataFrame[Any]:
+    """Return a frame in narwhals' interface."""
+    if frame_library(X) == "pyarrow":
+        X = sys.modules["pyarrow"].table(X)
+    return nw.from_native(X, eager_only=True)
 
-        return pd.DataFrame(values, columns=columns)
-    if library == "polars":
-        import polars as pl
 
-        return pl.DataFrame(values, schema=columns, orient="row")
-    return values
+def is_missing(value: object) -> bool:
+    """Tell whether a cell is None, NaN, NaT or pandas' NA."""
+    if isinstance(value, str):
+        return False
+    # NaN and NaT differ from themselves; pandas' NA answers a comparison with itself.
+    equal = value == value
+    if isinstance(equal, bool | np.bool_):
+        return value is None or not equal
+    return equal is value
+
+
+def unmask(X: Any) -> Any:
+    """Return a masked array with gaps for its masked cells; anything else as it is."""
+    if not isinstance(X, np.ma.MaskedArray):
+        return X
+    if not np.ma.is_masked(X):
+        return np.asarray(X)
+    if X.dtype.kind in "biuf":
+        return (X if X.dtype.kind == "f" else X.astype(np.float64)).filled(np.nan)
+    cells = np.array(X, dtype=X.dtype if X.dtype.kind in "mM" else object)
+    cells[np.ma.getmaskarray(X)] = None
+    return cells
 
 
 def as_rows(X: MatrixLike) -> Any:
@@ -40,7 +75,7 @@ def as_rows(X: MatrixLike) -> Any:
     if sparse.issparse(X) or frame_library(X):
         return X
     if not isinstance(X, list | tuple):
-        return np.asarray(X)
+        return np.asarray(unmask(X))
     if not any(isinstance(row, str | bytes) for row in X):
         with suppress(ValueError):  # Rows of unequal lengths.
             array = np.asarray(X)
@@ -49,37 +84,121 @@ def as_rows(X: MatrixLike) -> Any:
     return np.fromiter(X, dtype=object, count=len(X))
 
 
+def as_table(X: Any, name: str = "X") -> Table:
+    """Return a frame as it is, and anything else as a two-dimensional array."""
+    if sparse.issparse(X):
+        raise TypeError(
+            f"{name} is sparse, and a dense table is needed here. Call toarray(), or "
+            "reduce it with TruncatedSVD. SignificantClustering and merge_clusters "
+            "take sparse input."
+        )
+    table = as_rows(X)
+    if len(table.shape) != 2:
+        advice = "Reshape your data, or read it into a DataFrame first."
+        if nw.dependencies.is_into_series(X):
+            advice = (
+                "For one row of a frame, pass frame.iloc[[i]] (frame[i : i + 1] "
+                "outside pandas); for one column, frame[[name]]."
+            )
+        elif hasattr(X, "collect"):
+            advice = "Call its collect() first."
+        raise ValueError(
+            f"{name} must be a table: a frame or a two-dimensional array; got a "
+            f"{type(X).__name__} of shape {table.shape}. {advice}"
+        )
+    if 0 in table.shape:
+        raise ValueError(
+            f"{name} has {table.shape[0]} row(s) and {table.shape[1]} feature(s) "
+            f"(shape={table.shape}) while a minimum of 1 is required."
+        )
+    return table
+
+
+def as_array(X: Any) -> NDArray[Any]:
+    """Return the cells of a dense table as an array."""
+    if frame_library(X) in (None, "pandas"):
+        return np.asarray(unmask(X))
+    return wrap(X).to_numpy()
+
+
+def as_floats(X: Any) -> Floats:
+    """Return a dense table as floats, with NaN for gaps. Text raises an error."""
+    if frame_library(X) == "pandas":
+        if (X.dtypes == "object").any():
+            X = X.where(X.notna(), np.nan)  # float() refuses pd.NA.
+        return X.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.asarray(as_array(X), dtype=np.float64)
+
+
+def make_frame(values: NDArray[Any], library: str | None, columns: list[Any]) -> Any:
+    """Return ``values`` as a frame of ``library``, or as they are if that is None."""
+    if library is None:
+        return values
+    if library == "pandas":
+        import pandas as pd
+
+        return pd.DataFrame(values, columns=columns)
+    backend: Any = library
+    return nw.from_numpy(values, schema=columns, backend=backend).to_native()
+
+
 def column_names(X: Any) -> list[Any]:
     """Return a frame's column names, or an array's column numbers, if it has any."""
-    if frame_library(X):
-        return list(X.columns)
+    library = frame_library(X)
+    if library == "pandas":
+        # NaN differs from itself, so it could never be looked up as a name.
+        return [str(name) if is_missing(name) else name for name in X.columns]
+    if library:
+        return wrap(X).columns
     return list(range(X.shape[1])) if len(X.shape) > 1 else []
+
+
+def column_series(X: Table, j: int) -> nw.Series[Any]:
+    """Return column j of a frame."""
+    if frame_library(X) != "pandas":
+        return wrap(X)[:, j]
+    series = X.iloc[:, j]
+    if hasattr(series.dtype, "pyarrow_dtype"):  # Arrow knows its own types best.
+        series = series.array.__arrow_array__()
+    return nw.from_native(series, series_only=True)
+
+
+def has_number_types(X: Table) -> list[bool]:
+    """Tell for each column of a frame whether its type is one of numbers."""
+    if frame_library(X) == "pandas":
+        return [dtype.kind in "iuf" for dtype in X.dtypes]
+    return [dtype.is_numeric() for dtype in wrap(X).schema.values()]
+
+
+def has_categories(X: Table) -> bool:
+    """Tell whether any column of a frame has a categorical type."""
+    others = (j for j, is_number in enumerate(has_number_types(X)) if not is_number)
+    return any(column_series(X, j).dtype in (nw.Categorical, nw.Enum) for j in others)
 
 
 def take_rows(X: Any, rows: Labels, *, pairwise: bool = False) -> Any:
     """Return the given rows of X, and the same columns of a pairwise matrix."""
-    if frame_library(X) == "pandas":
-        return X.iloc[rows].reset_index(drop=True)
-    return X[rows][:, rows] if pairwise else X[rows]
-
-
-def count_distinct_rows(X: Any, at_most: int) -> int:
-    """Return the number of distinct rows, counting no further than ``at_most``."""
     library = frame_library(X)
     if library == "pandas":
-        return min(len(X.drop_duplicates()), at_most)
-    if library == "polars":
-        return min(X.n_unique(), at_most)
-    seen: set[object] = set()
-    for i in range(X.shape[0]):
-        if sparse.issparse(X):
-            row = X[[i]].sorted_indices()
-            seen.add((row.indices.tobytes(), row.data.tobytes()))
-        elif X.dtype.kind == "f":
-            seen.add((X[i] + 0.0).tobytes())  # Adding 0.0 turns -0.0 into 0.0.
-        else:
-            row = X[i]  # The repr of a long array would leave values out.
-            seen.add(repr(row.tolist() if isinstance(row, np.ndarray) else row))
-        if len(seen) == at_most:
-            break
-    return len(seen)
+        return X.iloc[rows].reset_index(drop=True)
+    taken = wrap(X)[rows].to_native() if library else X[rows]
+    return take_columns(taken, rows.tolist()) if pairwise else taken
+
+
+def take_columns(X: Any, places: list[int]) -> Any:
+    """Return the columns of X at the given positions."""
+    library = frame_library(X)
+    if library == "pandas":
+        return X.iloc[:, places]
+    return wrap(X)[:, places].to_native() if library else X[:, places]
+
+
+def row_name(X: Table, i: int) -> Hashable:
+    """Return the label of row i in a frame's index, or i if there is no index."""
+    return X.index[i] if frame_library(X) == "pandas" else i
+
+
+def read_cell(X: Table, i: int, j: int) -> object:
+    """Return the value in row i of column j, or None if it is missing."""
+    cell = column_series(X, j)[i : i + 1].to_list()[0] if frame_library(X) else X[i, j]
+    return None if is_missing(cell) else cell

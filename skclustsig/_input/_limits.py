@@ -9,8 +9,12 @@ MAX_USTAT_ROWS = 2_000
 #: The largest number of clusters that a selector compares.
 MAX_K = 1_000
 
+#: The most clusters that given labels may name.
+MAX_PIECES = 10 * MAX_K
+
 #: The largest number of data sets drawn for one test.
 MAX_RESAMPLES = 1_000_000
 
 #: A group of at most this many rows is outliers, not a cluster.
 FEW_POINTS = 5
+MIN_CLUSTER_SIZE = FEW_POINTS + 1

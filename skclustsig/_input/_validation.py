@@ -12,9 +12,17 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from skclustsig._input._frames import as_rows, column_names, frame_library
+from skclustsig._input._frames import (
+    as_array,
+    as_rows,
+    column_names,
+    column_series,
+    frame_library,
+    has_number_types,
+    unmask,
+)
 from skclustsig._input._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
-from skclustsig._typing import Floats, Indices, MatrixLike
+from skclustsig._typing import Floats, MatrixLike
 
 _MIXED_DATA_ADVICE = (
     "Drop, encode or impute them before they reach this estimator (in a Pipeline, as "
@@ -66,6 +74,16 @@ def min_resamples(alpha: float) -> int:
     return math.ceil(round(1 / alpha, 9)) - 1
 
 
+def check_reachable(alpha: float) -> None:
+    """Raise unless ``alpha`` is a level that a simulated p-value can reach."""
+    check_alpha(alpha)
+    if alpha < (least := 1 / MAX_RESAMPLES):
+        raise ValueError(
+            f"No simulated p-value can reach alpha={alpha:g}. Use alpha={least:g} or "
+            "more; the test draws about 1 / alpha data sets, so 0.001 is far quicker."
+        )
+
+
 def check_n_resamples(
     n_resamples: Any, alpha: float | None = None, *, low: int = 1
 ) -> None:
@@ -74,6 +92,8 @@ def check_n_resamples(
     if alpha is None:
         return
     check_alpha(alpha)
+    if n_resamples:
+        check_reachable(alpha)
     if 0 < n_resamples < min_resamples(alpha):
         raise ValueError(
             f"With n_resamples={n_resamples} no p-value can reach alpha={alpha}. "
@@ -128,7 +148,7 @@ def check_data(
             f"{owner} needs dense data here, and X is sparse. Reduce it first: "
             f"make_pipeline(TruncatedSVD(50), {step})."
         )
-    is_frame = frame_library(X) is not None
+    X, is_frame = unmask(X), frame_library(X) is not None
     min_rows = min_rows if reset else 1
     if accept_rows and len((X := as_rows(X)).shape) != 2:
         if not X.shape or len(X) < min_rows:
@@ -152,6 +172,8 @@ def check_data(
         values = X
         if frame_library(X) == "pandas" and (X.dtypes == "object").any():
             values = X.where(X.notna(), np.nan)  # float() refuses pd.NA.
+        elif frame_library(X) == "pyarrow":
+            values = as_array(X)
         checked = check_array(
             values,
             accept_sparse="csr" if accept_sparse else False,
@@ -243,17 +265,6 @@ def check_weights(sample_weight: ArrayLike, n_rows: int) -> Floats:
     return weights
 
 
-def check_labels(labels: ArrayLike, n_rows: int) -> Indices:
-    """Return one label per row, renumbered 0, 1, ... in sorted order."""
-    labels = np.asarray(labels)
-    if labels.shape != (n_rows,):
-        raise ValueError(
-            f"labels must hold one value for each of X's {n_rows} rows; got shape "
-            f"{labels.shape}."
-        )
-    return np.unique(labels, return_inverse=True)[1]
-
-
 def _list_columns(names: list[Any]) -> str:
     more = f" and {len(names) - 8} more" if len(names) > 8 else ""
     return ", ".join(map(repr, names[:8])) + more
@@ -275,15 +286,14 @@ def _is_text(column: NDArray[Any]) -> bool:
 
 
 def _reject_text_columns(X: Any) -> None:
-    library = frame_library(X)
-    if library == "pandas":
+    if frame_library(X):
         suspects = {
-            name: column.to_numpy()
-            for name, column in X.items()
-            if column.dtype.kind not in "biufc"
+            name: column_series(X, j).to_numpy()
+            for j, (name, is_number) in enumerate(
+                zip(column_names(X), has_number_types(X), strict=True)
+            )
+            if not is_number
         }
-    elif library == "polars":
-        suspects = {c.name: c.to_numpy() for c in X if not c.dtype.is_numeric()}
     elif isinstance(X, np.ndarray | list):
         array = np.asarray(X)
         is_suspect = array.ndim == 2 and array.dtype.kind not in "biufc"

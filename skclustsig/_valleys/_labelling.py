@@ -7,8 +7,8 @@ import numpy as np
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import fit_space
+from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._typing import Floats, Indices, Matrix, Metric
-from skclustsig._valleys._checks import MIN_CLUSTER_SIZE
 from skclustsig._valleys._landscape import AUTO_SAMPLES, Landscape, labelled_landscape
 from skclustsig._valleys._merging import MergeTree
 from skclustsig._valleys._null import ChanceEvidence, draw_chance_evidence

@@ -21,7 +21,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._geometry._assign import takes_tables
-from skclustsig._input._frames import frame_library, take_rows
+from skclustsig._geometry._metric import metric_facts
+from skclustsig._input._frames import as_floats, take_rows
 from skclustsig._input._limits import MAX_PAIRWISE_ROWS
 from skclustsig._input._validation import (
     check_choice,
@@ -37,8 +38,6 @@ from skclustsig.cluster._kmedoids_search import Measure, Search, Solution
 
 # Up to this many rows "auto" holds all distances: 200 MB.
 _AUTO_PAM_ROWS = 5_000
-
-_SPARSE_METRICS = ("cityblock", "cosine", "euclidean", "l1", "l2", "manhattan")
 
 
 def _check_precomputed(X: NDArray[np.floating]) -> None:
@@ -222,9 +221,7 @@ class KMedoids(
             return X
         if sparse.issparse(X):
             return X.astype(np.float64, copy=False)
-        if frame_library(X) == "pandas":
-            return X.to_numpy(dtype=np.float64, na_value=np.nan)
-        return np.asarray(X, dtype=np.float64)
+        return as_floats(X)
 
     def _prepare(self, X: MatrixLike, k: int) -> Any:
         """Check the parameters and the data, and settle the method and the scales."""
@@ -356,5 +353,5 @@ class KMedoids(
         inputs.pairwise = inputs.positive_only = name == "precomputed"
         inputs.string = tables
         inputs.allow_nan = tables or name == "nan_euclidean"
-        inputs.sparse = tables or name in _SPARSE_METRICS
+        inputs.sparse = tables or metric_facts(name).takes_sparse
         return tags

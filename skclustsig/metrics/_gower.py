@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 from sklearn.utils import gen_batches
 
-from skclustsig._input._frames import column_names, frame_library
-from skclustsig._input._validation import check_row_limit
-from skclustsig._typing import Floats, Matrix, MatrixLike, PerColumn
-from skclustsig.metrics._columns import (
-    Column,
-    as_table,
+from skclustsig._input._column_types import (
     check_same_columns,
     declared_types,
     per_column,
-    read_columns,
 )
+from skclustsig._input._columns import Column, read_columns
+from skclustsig._input._frames import as_table, column_names, frame_library
+from skclustsig._input._validation import check_row_limit
+from skclustsig._typing import Floats, Matrix, MatrixLike, PerColumn
 from skclustsig.metrics._gower_kernel import mean_differences
 
 # Column differences for one call of the kernel, which does not answer Ctrl-C.

@@ -7,9 +7,9 @@ from scipy import sparse
 from sklearn.utils import check_array, gen_batches
 from sklearn.utils.extmath import safe_sparse_dot
 
+from skclustsig._input._column_types import check_same_columns
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._typing import Floats, MatrixLike
-from skclustsig.metrics._columns import check_same_columns
 from skclustsig.metrics._gower import check_square_size
 
 _BLOCK_CELLS = 4_000_000

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skclustsig._input._validation import check_choice, check_labels
+from skclustsig._input._labels import check_labels
+from skclustsig._input._validation import check_choice
 from skclustsig._typing import Labels
 
 # A contingency table with more cells than this per row is sorted instead of laid out.
@@ -86,7 +87,7 @@ def clustering_distance(
             "labels_a and labels_b must hold one label each for the same rows; "
             f"got shapes {a.shape} and {b.shape}."
         )
-    if any(labels.dtype.kind == "f" and np.isnan(labels).any() for labels in (a, b)):
-        raise ValueError("The labels hold NaN. Drop those rows, or give them a label.")
-    raw, relative = pair_disagreement(check_labels(a, len(a)), check_labels(b, len(b)))
+    raw, relative = pair_disagreement(
+        check_labels(labels_a, len(a)), check_labels(labels_b, len(b))
+    )
     return relative if normalize else raw

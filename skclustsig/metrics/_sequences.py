@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import gen_batches
 
-from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._column_types import check_same_columns
+from skclustsig._input._columns import Column, from_array, read_column
+from skclustsig._input._frames import as_array, as_table, column_names, frame_library
 from skclustsig._typing import Floats, Indices, MatrixLike
-from skclustsig.metrics._columns import Column, as_table, check_same_columns, from_array
 from skclustsig.metrics._gower import check_fill_value, check_square_size
 
 # More distinct values than this are measurements, not categories.
@@ -18,17 +19,12 @@ _BLOCK_CELLS = 2_000_000
 
 def read_states(X: Any) -> Column:
     """Return the cells of a table, row after row, as one column of categories."""
-    library = frame_library(X)
-    dtypes = set(X.dtypes) if library else set()
-    order = None
-    if library == "pandas":
-        if all(dtype.kind in "biuf" for dtype in dtypes):
-            X = X.to_numpy(dtype=np.float64, na_value=np.nan)
-        if all(getattr(dtype, "ordered", False) for dtype in dtypes):
-            order = dtypes.pop().categories.tolist()
-    elif library == "polars" and all(type(t).__name__ == "Enum" for t in dtypes):
-        order = dtypes.pop().categories.to_list()
-    cells = from_array("X", np.asarray(X).ravel()).as_categories()
+    columns = []
+    if frame_library(X):
+        columns = [read_column(X, j, j) for j in range(X.shape[1])]
+        if all(c.levels is None and c.time_dtype is None for c in columns):
+            X = np.transpose([column.values for column in columns])
+    cells = from_array("X", as_array(X).ravel()).as_categories()
     levels = cells.levels or []
     if len(levels) > _MAX_STATES or np.inf in levels or -np.inf in levels:
         raise ValueError(
@@ -36,7 +32,9 @@ def read_states(X: Any) -> Column:
             f"{len(levels):,} distinct values. Cut measurements into bins first, and "
             "mark gaps with NaN."
         )
-    if order is None or dtypes:  # Columns that differ in their order share none.
+    order = columns[0].levels if columns else None
+    # Columns that differ in their order share none.
+    if order is None or not all(c.ordered and c.levels == order for c in columns):
         return cells
     return Column("X", cells.recoded(map(order.index, levels)), order, ordered=True)
 

@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._engine._random import as_generator
 from skclustsig._input._frames import column_names, frame_library, make_frame
-from skclustsig._input._validation import check_data, check_labels, rollback_on_error
+from skclustsig._input._labels import check_labels
+from skclustsig._input._validation import check_data, rollback_on_error
 from skclustsig._typing import Floats, Indices, MatrixLike, RandomStateLike
 from skclustsig._typing import NullModel as NullModel
 

@@ -11,13 +11,21 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._column_types import declared_types, per_column
+from skclustsig._input._columns import Column, read_columns
 from skclustsig._input._validation import check_choice, rollback_on_error
+from skclustsig._input._writing import (
+    as_list,
+    cast_like,
+    copy_table,
+    join_like,
+    take_cells,
+)
 from skclustsig._typing import (
     Floats,
     Indices,
     MatrixLike,
 )
-from skclustsig.metrics._columns import Column, declared_types, per_column, read_columns
 from skclustsig.nulls._joint_tails import copula_degrees
 from skclustsig.nulls._margins import Margin, find_point_masses, fit_margin
 from skclustsig.nulls._polychoric import (
@@ -25,14 +33,7 @@ from skclustsig.nulls._polychoric import (
     polychoric_matrix,
     principal_order,
 )
-from skclustsig.nulls._tables import (
-    cast_like,
-    check_table,
-    copy_table,
-    group_rows,
-    join_like,
-    take_cells,
-)
+from skclustsig.nulls._tables import check_table, group_rows
 
 # A continuous column is cut into this many categories to estimate its correlations.
 _N_BINS = 10
@@ -324,10 +325,7 @@ class CopulaNull(BaseEstimator):
             if not isinstance(margin := whole.margins[j], Margin):
                 firsts = np.sort(np.unique(column.values[margin], return_index=True)[1])
                 cells = take_cells(self._table, j, margin[firsts])
-                is_array = isinstance(cells, np.ndarray)
-                self.categories_[column.name] = (
-                    cells.tolist() if is_array else cells.to_list()
-                )
+                self.categories_[column.name] = as_list(cells)
 
     def sample(self, random_state: RandomStateLike = None) -> Any:
         """Draw one data set.

@@ -10,13 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._validation import rollback_on_error
+from skclustsig._input._writing import copy_table, table_like
 from skclustsig._typing import (
     Floats,
     Indices,
     MatrixLike,
 )
 from skclustsig.metrics._sequences import read_states
-from skclustsig.nulls._tables import check_table, copy_table, group_rows, table_like
+from skclustsig.nulls._tables import check_table, group_rows
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from skclustsig._engine._random import draw_seed
-from skclustsig._stats._outliers import isolated_rows
+from skclustsig._input._outliers import isolated_rows
 from skclustsig._typing import (
     Floats,
     Indices,

@@ -14,13 +14,14 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._frames import take_rows
 from skclustsig._input._validation import check_data, rollback_on_error
+from skclustsig._input._writing import table_like
 from skclustsig._typing import (
     Indices,
     MatrixLike,
 )
 from skclustsig.metrics._kulczynski import check_presences
 from skclustsig.nulls._spatial_kernel import count_patches, grow_ranges
-from skclustsig.nulls._tables import group_rows, table_like
+from skclustsig.nulls._tables import group_rows
 
 #: The ``indptr`` and ``indices`` of an adjacency matrix in CSR format.
 Graph = tuple[Indices, Indices]

@@ -8,7 +8,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._inspect import split_pipeline
 from skclustsig._engine._random import as_generator
-from skclustsig._input._validation import check_data, check_int, check_labels
+from skclustsig._input._labels import check_labels
+from skclustsig._input._validation import check_data, check_int
 from skclustsig._typing import Estimator, Floats, Indices, MatrixLike, RandomStateLike
 from skclustsig.plot._style import (
     GREY,

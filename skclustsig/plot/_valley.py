@@ -5,9 +5,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skclustsig._geometry._metric import check_for_metric, check_metric
+from skclustsig._input._labels import encode_labels
 from skclustsig._input._validation import check_data
 from skclustsig._typing import Estimator, Floats, MatrixLike, Metric
-from skclustsig._valleys._checks import check_for_metric, check_metric, encode_labels
 from skclustsig._valleys._labelling import lay_out
 from skclustsig.plot._separation import as_clustered
 from skclustsig.plot._style import PALETTE, VERMILION, Axes, get_axes, legend_on_top

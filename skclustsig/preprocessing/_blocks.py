@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skclustsig._input._columns import Column
 from skclustsig._typing import Mask
-from skclustsig.metrics._columns import Column
 
 # Fewer columns than this can have like ranges by chance.
 _MIN_COLUMNS = 8

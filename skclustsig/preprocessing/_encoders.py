@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skclustsig._input._columns import Column
 from skclustsig._typing import Floats
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._read import as_categories
 from skclustsig.preprocessing._recognize import AS_NUMBERS, Reading
 from skclustsig.preprocessing._tails import (

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from skclustsig._input._columns import Column
 from skclustsig._input._frames import frame_library
-from skclustsig.metrics._columns import Column
 
 #: A pandas or polars DataFrame, or a two-dimensional array. Neither library is
 #: required, so their types cannot be named.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from skclustsig._input._columns import Column
 from skclustsig._typing import Floats
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._patterns import (
     FEW_VALUES,
     are_date_serials,

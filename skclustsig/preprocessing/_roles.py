@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from skclustsig._input._columns import Column
 from skclustsig._input._validation import check_choice
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._blocks import find_blocks
 from skclustsig.preprocessing._read import as_categories
 from skclustsig.preprocessing._recognize import (

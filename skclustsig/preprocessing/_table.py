@@ -12,10 +12,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skclustsig._input._columns import Column
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._validation import check_choice, rollback_on_error
 from skclustsig._typing import Floats
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._encoders import (
     CategoryEncoder,
     NumberEncoder,

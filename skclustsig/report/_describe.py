@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
+from skclustsig._input._columns import Column
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import check_alpha, check_execution, min_resamples
 from skclustsig._typing import Indices
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
 from skclustsig.preprocessing._read import (
     DATE,

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
+from skclustsig._input._columns import Column
 from skclustsig._input._limits import FEW_POINTS
 from skclustsig._typing import Indices
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._roles import list_names
 from skclustsig.report._content import Cluster
 from skclustsig.report._traits import repeat_text

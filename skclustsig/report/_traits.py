@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skclustsig._input._columns import Column
 from skclustsig._typing import Floats, Indices
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._roles import list_names, one_line
 
 # Smaller effects are not worth a reader's time.

@@ -14,9 +14,8 @@ from skclustsig._adapter._clusterer import DEFAULT_KMEANS, Clusterer
 from skclustsig._adapter._inspect import remarks_on_starts, split_pipeline
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._caveats import format_summary
-from skclustsig._input._frames import frame_library
-from skclustsig._stats._outliers import outlier_caveats
+from skclustsig._input._caveats import format_summary, outlier_caveats
+from skclustsig._input._frames import as_array, frame_library
 from skclustsig._typing import Floats, KValuesLike, MatrixLike
 from skclustsig.selection._selector import BaseSelector
 from skclustsig.selection._study import (
@@ -92,9 +91,9 @@ class BaseKSelector(TransformerMixin, BaseSelector):
 
     @property
     def caveats_(self) -> list[str]:
-        """What the method cannot tell about this fit, in sentences."""
+        """The notes of ``summary()``: what may mislead in this fit, in sentences."""
         check_is_fitted(self)
-        return self._method_caveats()
+        return self._edge_caveats() + self._method_caveats() + self._data_caveats
 
     def _max_k(self, n_rows: int) -> int:
         """Return the largest k that the method can judge on so many rows."""
@@ -216,8 +215,7 @@ class BaseKSelector(TransformerMixin, BaseSelector):
             n_noise = np.count_nonzero(self.labels_ < 0)
             noise = f", and {n_noise} of noise" if n_noise else ""
             verdict = f"{self.n_clusters_} clusters, of {sizes} rows{noise} ({tried})."
-        caveats = self._edge_caveats() + self._method_caveats() + self._data_caveats
-        return format_summary(verdict, self._evidence(), caveats)
+        return format_summary(verdict, self._evidence(), self.caveats_)
 
     def transform(self, X: MatrixLike) -> Floats:
         """Transform X with ``best_estimator_``, where the clusterer can.
@@ -236,7 +234,7 @@ class BaseKSelector(TransformerMixin, BaseSelector):
         if (columns := self._fitted.columns) is not None:
             Xt = Xt[:, columns]
         Xt = self.best_estimator_.transform(Xt)
-        return Xt.to_numpy() if frame_library(Xt) else Xt
+        return as_array(Xt) if frame_library(Xt) else Xt
 
     def fit_transform(
         self, X: MatrixLike, y: object = None, **fit_params: object

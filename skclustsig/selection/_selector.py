@@ -16,6 +16,7 @@ from skclustsig._adapter._data import read_input
 from skclustsig._adapter._fitted import FittedClusterer
 from skclustsig._adapter._inspect import pairwise_input, split_pipeline
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._metric import units_matter
 from skclustsig._input._caveats import (
     SelectorWarning,
     small_cluster_caveats,
@@ -32,6 +33,11 @@ from skclustsig._typing import (
     RandomStateLike,
 )
 from skclustsig.selection._study import Study
+
+_SQUARE_ADVICE = (
+    "Pass the rows that it came from, or use StabilityKSelector with a clusterer whose "
+    "metric or affinity is 'precomputed'."
+)
 
 
 class BaseSelector(ClusterMixin, BaseEstimator, ABC):
@@ -133,7 +139,7 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
             mixed_ok=self._takes_mixed(first),
         )
         takes = pairwise_input(first.estimator) or "feature"
-        self._data_caveats = square_matrix_caveats(full, takes)
+        self._data_caveats = square_matrix_caveats(full, takes, _SQUARE_ADVICE)
         for caveat in self._data_caveats:
             warnings.warn(caveat, SelectorWarning, stacklevel=4)
         columns = column_names(X if frame_library(X) else full)
@@ -153,7 +159,8 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
         self._fitted, self.best_estimator_ = fitted, fitted.estimator
         self.labels_ = fitted.labels
         self._data_caveats = self._data_caveats + small_cluster_caveats(self.labels_)
-        if not (split_pipeline(fitted.estimator)[0] or study.clusterer.pairwise):
+        has_steps = split_pipeline(fitted.estimator)[0] is not None
+        if not has_steps and units_matter(study.clusterer.metric):
             self._data_caveats += wide_column_caveats(study.X, study.columns)
 
     def _label_dropped_rows(self, X: Any, study: Study) -> None:

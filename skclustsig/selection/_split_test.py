@@ -12,8 +12,9 @@ from scipy.spatial.distance import cdist, squareform
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._partitions import cluster_means
-from skclustsig._input._caveats import format_summary
+from skclustsig._input._caveats import data_caveats, format_summary
 from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._labels import encode_labels
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (
     check_alpha,
@@ -23,7 +24,6 @@ from skclustsig._input._validation import (
     min_resamples,
 )
 from skclustsig._typing import Floats, MatrixLike
-from skclustsig._valleys._checks import data_caveats, encode_labels
 from skclustsig._valleys._labelling import merge_labels
 
 
@@ -173,6 +173,8 @@ def split_test(
         chance.pvalue(alone),
         np.tile(chance.draws[:, None], len(pairs)),
         tuple(
-            data_caveats(values, columns, "euclidean", laid.points, len(laid.labels))
+            data_caveats(
+                values, columns, laid.points, len(laid.labels), units_matter=True
+            )
         ),
     )

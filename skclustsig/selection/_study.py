@@ -18,7 +18,8 @@ from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._random import child_seed, draw_seed
 from skclustsig._geometry._metric import as_features
 from skclustsig._input._caveats import SelectorWarning
-from skclustsig._input._frames import column_names, count_distinct_rows, take_rows
+from skclustsig._input._columns import count_distinct_rows
+from skclustsig._input._frames import column_names, take_rows
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import check_int, reject_non_table
 from skclustsig._typing import Floats, Ints, Labels, Matrix, NullLike

@@ -6,7 +6,7 @@ from scipy import sparse
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import DIRECT_METRICS
-from skclustsig._valleys._checks import encode_labels
+from skclustsig._input._labels import encode_labels
 from skclustsig._valleys._labelling import merge_labels
 from skclustsig.selection._study import Study
 

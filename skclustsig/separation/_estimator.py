@@ -13,14 +13,17 @@ from skclustsig._engine._progress import progress
 from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import fit_space
+from skclustsig._geometry._metric import check_for_metric, check_metric, units_matter
 from skclustsig._geometry._partitions import rank_by_size
 from skclustsig._geometry._samples import (
     farthest_first_cells,
     nearest_point,
     sample_rows,
 )
-from skclustsig._input._caveats import format_summary
+from skclustsig._input._caveats import data_caveats, format_summary, yes_no_caveats
 from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._labels import encode_labels
+from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._input._validation import (
     check_data,
     check_execution,
@@ -36,14 +39,6 @@ from skclustsig._typing import (
     MaxSamples,
     Metric,
     RandomStateLike,
-)
-from skclustsig._valleys._checks import (
-    MIN_CLUSTER_SIZE,
-    check_for_metric,
-    check_metric,
-    data_caveats,
-    encode_labels,
-    yes_no_caveats,
 )
 from skclustsig._valleys._landscape import (
     AUTO_SAMPLES,
@@ -202,7 +197,9 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
                 segments = find_segments(points, self.labels_, min_size, rng)
             self.segment_labels_ = rank_by_size(segments)[segments]
             self.n_segments_ = int(segments.max() + 1)
-            self._caveats = data_caveats(X, names, self.metric, points, len(rows))
+            self._caveats = data_caveats(
+                X, names, points, len(rows), units_matter=units_matter(self.metric)
+            )
             self._caveats += yes_no_caveats(X, self.n_clusters_)
         return self
 
@@ -252,7 +249,13 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
                 "rows. The extra cuts are reproducible, but they run through a "
                 "continuum: segments are not clusters."
             )
-        return format_summary(verdict, lines, self._caveats)
+        return format_summary(verdict, lines, self.caveats_)
+
+    @property
+    def caveats_(self) -> list[str]:
+        """The notes of ``summary()``: what may mislead in this fit, in sentences."""
+        check_is_fitted(self)
+        return list(self._caveats)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

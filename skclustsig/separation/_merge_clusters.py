@@ -8,18 +8,13 @@ from numpy.typing import ArrayLike
 
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._metric import check_for_metric, check_metric, units_matter
 from skclustsig._geometry._partitions import rank_by_size
-from skclustsig._input._caveats import format_summary
-from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._caveats import data_caveats, format_summary, yes_no_caveats
+from skclustsig._input._frames import column_names, frame_library, is_missing
+from skclustsig._input._labels import as_labels, encode_labels
 from skclustsig._input._validation import check_data, check_execution, check_n_resamples
 from skclustsig._typing import Floats, Indices, MatrixLike, Metric, RandomStateLike
-from skclustsig._valleys._checks import (
-    check_for_metric,
-    check_metric,
-    data_caveats,
-    encode_labels,
-    yes_no_caveats,
-)
 from skclustsig._valleys._labelling import merge_labels
 
 _MAX_LISTED = 12
@@ -127,8 +122,9 @@ def merge_clusters(
         The data, in the space and scale in which it was clustered, or the distances
         between its rows. Not a UMAP or t-SNE map, which tears lumps apart.
     labels : array-like of shape (n_samples,)
-        The cluster of each row, as numbers or names. Rows labelled -1 are noise: they
-        stay so, but they do fill a valley. A cluster of five rows or fewer is merged.
+        The cluster of each row, as numbers or names. Rows labelled -1, or not at all,
+        are noise: they stay so, but they do fill a valley. A cluster of five rows or
+        fewer is merged.
     metric : str or callable, default="euclidean"
         Any metric of :func:`sklearn.metrics.pairwise_distances`, or "precomputed".
     alpha : float, default=0.05
@@ -183,8 +179,8 @@ def merge_clusters(
     groups = tree.cut(chance.level(alpha))
     groups = rank_by_size(groups[codes[codes >= 0]])[groups]
     mapping = dict(zip(names.tolist(), groups.tolist(), strict=True))
-    if (codes < 0).any():
-        mapping[np.asarray(labels)[codes < 0][:1].tolist()[0]] = -1
+    for noise in as_labels(labels, len(codes))[codes < 0][:1].tolist():
+        mapping[-1 if is_missing(noise) else noise] = -1
     columns = column_names(X if frame_library(X) else values)
     n_clusters = int(groups.max() + 1)
     return MergeResult(
@@ -196,7 +192,13 @@ def merge_clusters(
         node_pvalues=chance.pvalue(tree.levels),
         alpha=alpha,
         caveats=tuple(
-            data_caveats(values, columns, metric, laid.points, len(laid.labels))
+            data_caveats(
+                values,
+                columns,
+                laid.points,
+                len(laid.labels),
+                units_matter=units_matter(metric),
+            )
             + yes_no_caveats(values, n_clusters)
         ),
     )

@@ -12,8 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._metric import units_matter
 from skclustsig._input._caveats import (
     format_summary,
+    skew_caveats,
     small_cluster_caveats,
     wide_column_caveats,
 )
@@ -40,7 +42,7 @@ from skclustsig.ustat._distances import (
     check_input,
     dissimilarities,
     takes_sparse,
-    warn_if_square,
+    warn_if_distances,
 )
 from skclustsig.ustat._homogeneity import (
     HomogeneityTester,
@@ -123,22 +125,6 @@ def nearest_of(D: Floats, row: int, groups: list[Labels]) -> int:
     labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     spreads = group_spreads(D[np.ix_(rows, rows)], labels)
     return int(nearest_group(D[[row]][:, rows], labels, spreads)[0])
-
-
-def _skew_caveats(X: Matrix, labels: Labels) -> list[str]:
-    """Warn of clusters that may be a few rows which share one feature's spike."""
-    if not isinstance(X, np.ndarray) or X.dtype.kind != "f" or not labels.any():
-        return []
-    # The largest cluster shows the features' shape, and a thousand of them will do.
-    members = X[labels == np.bincount(labels).argmax(), :: X.shape[1] // 1000 + 1]
-    members = members[:, np.ptp(members, axis=0) > 0].astype(float)
-    deviations = (members - members.mean(axis=0)) / members.std(axis=0)
-    if not deviations.size or np.median(np.mean(deviations**3, axis=0)) < 1:
-        return []
-    return [
-        "Most features have a long tail to the right, which can split small false "
-        "clusters off a real one. For counts or intensities, fit np.log1p(X) instead."
-    ]
 
 
 def _user_starts(
@@ -247,7 +233,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             seed = seed_sequence(self.random_state)
             data = check_input(X, self.metric, self)
             check_rows(data.shape[0], self._group_counts[0], type(self).__name__)
-            self._data_caveats = warn_if_square(data, self.metric)
+            self._data_caveats = warn_if_distances(data, self.metric)
             with Resampler(self.n_jobs, self.verbose) as resampler:
                 tester = HomogeneityTester(
                     data, self.metric, self.null, self.n_init, resampler
@@ -298,8 +284,8 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
         self._data_caveats += small_cluster_caveats(self.labels_)
         if self.metric != "precomputed":
             self._X = take_rows(data, np.arange(len(D)))  # A copy, of any type.
-            self._data_caveats += _skew_caveats(data, self.labels_)
-        if self.metric in ("sqeuclidean", "euclidean", "manhattan", "cityblock"):
+            self._data_caveats += skew_caveats(data, self.labels_)
+        if units_matter(self.metric):
             names = column_names(X if frame_library(X) else data)
             self._data_caveats += wide_column_caveats(data, names)
 
@@ -349,8 +335,13 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
             f"Test of one cluster: p = {self.pvalue_:.3g} {source} (largest "
             f"standardized B_n {self.statistic_:.1f}, alpha = {self.alpha:g})."
         )
-        caveats = self._method_caveats() + self._data_caveats
-        return format_summary(verdict, [test, *self._evidence()], caveats)
+        return format_summary(verdict, [test, *self._evidence()], self.caveats_)
+
+    @property
+    def caveats_(self) -> list[str]:
+        """The notes of ``summary()``: what may mislead in this fit, in sentences."""
+        check_is_fitted(self)
+        return self._method_caveats() + self._data_caveats
 
     def _method_caveats(self) -> list[str]:
         caveats = []

@@ -1,6 +1,5 @@
 """From the user's data and metric to a matrix of dissimilarities."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,11 @@ from sklearn.metrics import pairwise_distances
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.utils import gen_batches
 
-from skclustsig._geometry._assign import takes_tables
-from skclustsig._input._caveats import SelectorWarning, square_matrix_caveats
+from skclustsig._geometry._assign import distance_function, takes_tables
+from skclustsig._geometry._metric import check_metric, metric_facts
+from skclustsig._input._caveats import square_matrix_caveats, warn_if_square
 from skclustsig._input._validation import check_data, check_pairwise
 from skclustsig._typing import Floats, Matrix, MatrixLike, Metric
-
-_SPARSE_METRICS = (
-    "sqeuclidean",
-    "euclidean",
-    "l2",
-    "cosine",
-    "manhattan",
-    "cityblock",
-    "l1",
-)
 
 # The work between two chances for Ctrl-C, in multiply-adds of a matrix product.
 _BLOCK_WORK = 4e9
@@ -31,7 +21,8 @@ _BLOCK_WORK = 4e9
 
 def takes_sparse(metric: Metric) -> bool:
     """Tell whether the metric works on a sparse matrix without making it dense."""
-    return metric in _SPARSE_METRICS
+    facts = metric_facts(metric)
+    return facts.takes_sparse or facts.family == "euclidean"
 
 
 def check_input(
@@ -42,11 +33,7 @@ def check_input(
     reset: bool = True,
 ) -> Any:
     """Return X, checked, in the form that the metric takes."""
-    if not (isinstance(metric, str) or callable(metric)):
-        raise ValueError(
-            "metric must be 'precomputed', a callable, or the name of a metric of "
-            f"sklearn.metrics.pairwise_distances; got {metric!r}."
-        )
+    check_metric(metric)
     return check_data(
         X,
         estimator,
@@ -56,17 +43,12 @@ def check_input(
     )
 
 
-def warn_if_square(X: Matrix, metric: Metric) -> list[str]:
-    """Warn of distances that are being taken for features, and return the text."""
+def warn_if_distances(X: Matrix, metric: Metric) -> list[str]:
+    """Warn of distances that are being taken for features, and return the remark."""
     # What takes affinities objects to distances alone, and lets one-hot rows pass.
     if metric == "precomputed" or not square_matrix_caveats(X, "affinity"):
         return []
-    caveat = (
-        "X looks like a distance matrix. Its columns are being taken for features, "
-        "which can show clusters where there are none. Pass metric='precomputed'."
-    )
-    warnings.warn(caveat, SelectorWarning, stacklevel=3)
-    return [caveat]
+    return warn_if_square(X)
 
 
 def dissimilarities(X: Matrix, Y: Matrix | None, metric: Metric) -> Floats:
@@ -90,7 +72,8 @@ def _numeric_dissimilarities(X: Any, Y: Any, metric: Metric) -> Floats:
     is_square = X is Y
     Y = Y.astype(np.float64, copy=False)
     X = Y if is_square else X.astype(np.float64, copy=False)
-    if metric in ("sqeuclidean", "euclidean", "l2"):
+    family = metric_facts(metric).family
+    if family == "euclidean":
         if not (sparse.issparse(X) or sparse.issparse(Y)):
             origin = Y.mean(axis=0)  # The matrix product cancels far from the origin.
             Y = Y - origin
@@ -100,12 +83,8 @@ def _numeric_dissimilarities(X: Any, Y: Any, metric: Metric) -> Floats:
     else:
         function, work = pairwise_distances, _BLOCK_WORK / 10
         options = {"metric": metric}
-        # These two are estimated from data, which must be the training rows alone.
-        if metric == "seuclidean":
-            variances = Y.var(axis=0, ddof=1)
-            options["V"] = np.where(np.ptp(Y, axis=0) > 0, variances, np.inf)
-        elif metric == "mahalanobis":
-            options["VI"] = np.linalg.pinv(np.atleast_2d(np.cov(Y.T)), hermitian=True)
+        if family == "scaled":  # The scales come from the training rows alone.
+            function, options = distance_function(metric, Y), {}
     D = np.empty((X.shape[0], Y.shape[0]))
     for rows in gen_batches(X.shape[0], max(int(work / max(Y.size, 1)), 1)):
         D[rows] = function(X[rows], Y, **options)

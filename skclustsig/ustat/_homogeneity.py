@@ -25,7 +25,7 @@ from skclustsig._typing import (
     RandomStateLike,
 )
 from skclustsig.ustat._asymptotic import asymptotic_pvalue
-from skclustsig.ustat._distances import check_input, distance_matrix, warn_if_square
+from skclustsig.ustat._distances import check_input, distance_matrix, warn_if_distances
 from skclustsig.ustat._null import DistanceNull, Sampler, UNull, check_null
 from skclustsig.ustat._search import best_partition, min_rows
 from skclustsig.ustat._statistic import CenteredDistances
@@ -215,7 +215,7 @@ def homogeneity_test(
     seed = seed_sequence(random_state)
     data = check_input(X, metric)
     check_rows(data.shape[0], n_groups, "homogeneity_test")
-    warn_if_square(data, metric)
+    warn_if_distances(data, metric)
     with Resampler(n_jobs, verbose) as resampler:
         tester = HomogeneityTester(data, metric, null, n_init, resampler)
         return tester.test(np.arange(data.shape[0]), [n_groups], n_resamples, seed)

@@ -8,16 +8,14 @@ import numpy as np
 from scipy import linalg, sparse
 from sklearn.utils.extmath import safe_sparse_dot
 
+from skclustsig._geometry._metric import metric_facts, metrics_of
 from skclustsig._typing import Floats, Labels, Metric
 from skclustsig.nulls._spiked import Spectrum, SpikedGaussianNull
 from skclustsig.ustat._distances import distance_matrix
 
-# Squared Euclidean distances, the last two between normalized rows.
-_SQUARED_METRICS = ("sqeuclidean", "cosine", "correlation")
-_EUCLIDEAN_METRICS = ("sqeuclidean", "euclidean", "l2", "seuclidean", "mahalanobis")
+_EUCLIDEAN_METRICS = metrics_of("euclidean", "scaled")
 # These distort a Gaussian, so each draw must go through the metric itself.
-_ANGULAR_METRICS = ("cosine", "correlation")
-_AXIS_METRICS = ("manhattan", "cityblock", "l1", "chebyshev")
+_ANGULAR_METRICS, _AXIS_METRICS = metrics_of("angle"), metrics_of("axes")
 
 _N_PIVOTS = 20
 
@@ -127,7 +125,7 @@ def holds_lengths(D: Floats, metric: Metric) -> bool:
     Taking lengths for squares bends one long cluster into a horseshoe, which looks like
     several. The opposite mistake costs power.
     """
-    if metric in _SQUARED_METRICS:
+    if metric_facts(metric).is_squared:
         return False
     if metric in _EUCLIDEAN_METRICS + _AXIS_METRICS:
         return True

@@ -9,10 +9,10 @@ from scipy.special import ndtr
 
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._input._labels import check_labels
 from skclustsig._input._validation import (
     check_choice,
     check_execution,
-    check_labels,
     check_n_resamples,
     check_row_limit,
 )

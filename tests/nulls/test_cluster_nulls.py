@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.exceptions import NotFittedError
 
-from skclustsig._stats._outliers import isolated_rows
+from skclustsig._input._outliers import isolated_rows
 from skclustsig.nulls import EllipsoidalNull, FlatNull, SphericalNull, UnimodalNull
 from skclustsig.nulls._named import OutliersHeld, resolve_nulls
 from skclustsig.nulls._unimodal import unimodal_quantiles

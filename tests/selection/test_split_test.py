@@ -133,8 +133,7 @@ def test_pairs_are_separate_where_merge_clusters_keeps_them_apart():
         ([0, 0, 0, 0], "from 2 to"),
         ([0, 0, -1, -1], "noise apart; got 1"),
         ([0, 1], "one value for each"),
-        ([0, 1, np.nan, 1], "missing values"),
-        (["a", "b", None, "a"], "missing values"),
+        ([0, np.nan, np.nan, 0], "noise apart; got 1"),
     ],
 )
 def test_bad_labels(labels, message):

@@ -4,7 +4,6 @@ from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.metrics import pairwise_distances
 
 from skclustsig._geometry._assign import distances
 from skclustsig._geometry._metric import as_features
@@ -14,21 +13,6 @@ from skclustsig._typing import (
     Matrix,
     Metric,
 )
-
-
-def check_metric(metric: object) -> None:
-    """Raise unless ``metric`` is None, a callable, or one of scikit-learn's."""
-    if metric is None or callable(metric):
-        return
-    try:
-        pairwise_distances(np.eye(2), metric=metric)
-    except ValueError as error:
-        # A known metric may still refuse these two rows.
-        if "'metric' parameter" in str(error):
-            raise ValueError(
-                "metric must be None, a function such as gower_distances, or a name "
-                f"that sklearn.metrics.pairwise_distances takes; got {metric!r}."
-            ) from error
 
 
 def check_distance_rows(n_rows: int) -> None:

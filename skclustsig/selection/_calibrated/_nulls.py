@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._frames import frame_library
+from skclustsig._input._frames import frame_library, has_number_types
 from skclustsig._input._validation import check_data
 from skclustsig._typing import (
     Floats,
@@ -64,10 +64,7 @@ def choose_nulls(
 
 def _is_mixed(X: Any) -> bool:
     """Tell whether X holds more than finite numbers."""
-    library = frame_library(X)
-    if library == "pandas" and any(dtype.kind not in "iuf" for dtype in X.dtypes):
-        return True
-    if library == "polars" and not all(dtype.is_numeric() for dtype in X.dtypes):
+    if frame_library(X) and not all(has_number_types(X)):
         return True
     try:
         check_data(X)

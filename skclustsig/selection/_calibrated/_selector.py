@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._engine._random import RandomStateLike
 from skclustsig._engine._resampling import Resampler
+from skclustsig._geometry._metric import check_metric
 from skclustsig._input._validation import (
     check_alpha,
     check_choice,
@@ -41,7 +42,6 @@ from skclustsig.selection._base import BaseKSelector
 from skclustsig.selection._calibrated._metric import (
     DistancesToRows,
     check_distance_rows,
-    check_metric,
 )
 from skclustsig.selection._calibrated._nulls import (
     NullDraws,
@@ -239,7 +239,8 @@ class CalibratedValiditySelector(BaseKSelector):
         if check_k_values(self.k_values)[-1] == 1:
             raise ValueError("k_values must include a k of 2 or more; got only 1.")
         resolve_nulls(self.null)
-        check_metric(self.metric)
+        if self.metric is not None:
+            check_metric(self.metric)
         clusterer = self._make_clusterer()
         if self.metric == "precomputed" and not clusterer.pairwise:
             raise ValueError(

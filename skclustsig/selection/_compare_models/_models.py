@@ -11,7 +11,8 @@ from skclustsig._adapter._holdout import check_resamplable
 from skclustsig._adapter._space import null_space
 from skclustsig._geometry._metric import coordinates
 from skclustsig._geometry._partitions import within_ss
-from skclustsig._input._frames import count_distinct_rows, frame_library
+from skclustsig._input._columns import count_distinct_rows
+from skclustsig._input._frames import frame_library
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (
     check_data,

@@ -234,7 +234,10 @@ class ConsensusKSelector(BaseKSelector):
                 "BootstrapKSelector() to selectors."
             ]
         name, tester = next(iter(self.selectors_.items()))
-        caveats = list(getattr(tester, "caveats_", []))
+        if isinstance(tester, BaseKSelector):  # Its remarks on the data are ours too.
+            caveats = tester._method_caveats()
+        else:
+            caveats = list(getattr(tester, "caveats_", []))
         largest = self.k_values_[-1]
         # Just below the end of the range, a test has few larger k left to lose to.
         if self.n_clusters_ < largest and self.votes_[name] >= _NEAR_EDGE * largest:

@@ -14,7 +14,8 @@ from skclustsig._adapter._holdout import (
     minds_copies,
 )
 from skclustsig._adapter._path import ClusterPath
-from skclustsig._input._frames import count_distinct_rows, take_rows
+from skclustsig._input._columns import count_distinct_rows
+from skclustsig._input._frames import take_rows
 from skclustsig._typing import Floats, Ints, Labels, Mask, Matrix
 from skclustsig.metrics._partition_distance import pair_disagreement
 

@@ -20,7 +20,7 @@ from skclustsig._engine._isolation import all_threads
 from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._caveats import format_summary
-from skclustsig._input._frames import count_distinct_rows
+from skclustsig._input._columns import count_distinct_rows
 from skclustsig._input._validation import check_n_resamples
 from skclustsig._typing import (
     ClustererLike,
@@ -327,7 +327,13 @@ class StabilitySearch(MetaEstimatorMixin, BaseSelector):
             f"{np.isfinite(instability).sum()} of {len(instability)} candidates were "
             "compared; any others gave one cluster or too much noise, or failed.",
         ]
-        return format_summary(verdict, evidence, self._caveats() + self._data_caveats)
+        return format_summary(verdict, evidence, self.caveats_)
+
+    @property
+    def caveats_(self) -> list[str]:
+        """The notes of ``summary()``: what may mislead in this fit, in sentences."""
+        check_is_fitted(self)
+        return self._caveats() + self._data_caveats
 
     def _caveats(self) -> list[str]:
         caveats = [f"A stable clustering need not be a real one. {self._test_advice}"]

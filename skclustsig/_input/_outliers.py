@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
 from skclustsig._input._limits import FEW_POINTS
-from skclustsig._typing import Floats, Labels, Mask
+from skclustsig._typing import Floats, Mask
 
 _ROWS_PER_FEW_POINT = 50
 _MIN_ROWS = 10
@@ -29,18 +29,3 @@ def isolated_rows(X: Floats) -> Mask:
         to_others = search.fit(centered).kneighbors(centered[far])[0][:, -1]
         is_isolated[far] = to_others > radii[far] / 3
     return is_isolated
-
-
-def outlier_caveats(X: object, rows: Labels) -> list[str]:
-    """Name those of the ``rows``, whose values are X, that lie far from all others."""
-    if not isinstance(X, np.ndarray) or X.dtype.kind != "f":
-        return []
-    far = rows[isolated_rows(X)].tolist()
-    if not far:
-        return []
-    listed = ", ".join(map(str, far[:FEW_POINTS]))
-    more = f" and {len(far) - FEW_POINTS} more" if len(far) > FEW_POINTS else ""
-    return [
-        f"A few points, in row(s) {listed}{more} (counting from 0), lie far from the "
-        "rest. They may be outliers, or a small cluster."
-    ]
