@@ -61,7 +61,7 @@ def unmask(X: Any) -> Any:
     if not np.ma.is_masked(X):
         return np.asarray(X)
     if X.dtype.kind in "biuf":
-        return (X if X.dtype.kind == "f" else X.astype(np.float64)).filled(np.nan)
+        return np.where(X.mask, np.nan, X.data)
     cells = np.array(X, dtype=X.dtype if X.dtype.kind in "mM" else object)
     cells[np.ma.getmaskarray(X)] = None
     return cells
