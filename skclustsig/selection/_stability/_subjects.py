@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from skclustsig._input._frames import count_distinct_rows, take_rows
+from skclustsig._input._columns import count_distinct_rows
+from skclustsig._input._frames import take_rows
 from skclustsig._typing import Labels, Matrix
 
 # A resample that is too small for the largest k, or all one value, is drawn again.
