@@ -5,11 +5,10 @@ What one method cannot tell is said beside that method.
 
 import textwrap
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from skclustsig._input._frames import as_array, frame_library
 from skclustsig._input._limits import FEW_POINTS
@@ -145,35 +144,25 @@ def data_caveats(
         caveats += square_matrix_caveats(X) + wide_column_caveats(some, names)
     if len(points) <= _ROWS_FOR_REMARKS:
         caveats += outlier_caveats(points, np.arange(len(points)))
-    if n_counted < 0.9 * len(points):
-        caveats.append(
-            f"Only {n_counted:,} of the {len(points):,} rows are distinct. Copies of a "
-            "row count once, as they are no new evidence."
-        )
     if n_counted < 30:
         caveats.append("With so few rows, only the widest gaps can be significant.")
     return caveats
 
 
-def yes_no_caveats(X: Matrix, n_clusters: int) -> list[str]:
-    """Say that valleys in yes/no answers need not part populations."""
-    if n_clusters == 1:
-        return []
-    some = X[:: 1 + X.shape[0] // 200, :: 1 + X.shape[1] // 1_000]
-    some = some.toarray() if sparse.issparse(some) else some
-    lowest, highest = some.min(axis=0), some.max(axis=0)
-    is_top = some == highest
-    has_two = (is_top | (some == lowest)).all(axis=0)
-    # In so few rows, a column of sparse counts would have just two values as well.
-    is_common = np.abs(is_top.mean(axis=0) - 0.5) < 0.45
-    if np.sum(has_two & is_common) <= some.shape[1] / 2:
-        return []
-    return [
-        "Most columns hold yes/no answers, in which one population can show valleys: "
-        "related answers pile up at all yes and all no, and rows with a rare answer "
-        "stand apart. Confirm these clusters with ConsensusKSelector, which allows for "
-        "that."
+def copy_caveats(n_rows: int, n_counted: int, piles: Mapping[Any, Any]) -> list[str]:
+    """Say that copies count once, and name the piles: each one's first row and size."""
+    caveats = [
+        f"Row {row} (counting from 0) has {size - 1:,} exact copies, which lie apart "
+        "from all other rows. Check that they are no placeholder, or repeated record."
+        for row, size in sorted(piles.items(), key=lambda pile: -pile[1])[:3]
     ]
+    n_piled = sum(piles.values()) - len(piles)
+    if n_counted < 0.9 * (n_rows - n_piled):
+        caveats.append(
+            f"The {n_rows:,} rows count as {n_counted:,}. Copies of a row count once, "
+            "as they are no new evidence."
+        )
+    return caveats
 
 
 def format_summary(

@@ -63,7 +63,7 @@ class CountedRows:
         #: The rows that are no copies, and the first row and the size of each pile.
         self.rows = equals.keep(counts)
         self.piles = dict(zip(equals.first[piles], equals.sizes[piles], strict=True))
-        self.n_distinct = len(equals.first)
+        self.n_counted = int(counts.sum() - counts[piles].sum() + len(piles))
         self._is_piled = np.isin(equals.sets, piles)
         values = as_dense(X[self.rows]) if len(tied) else X
         self._roundings = {column: Rounding(values[:, column]) for column in tied}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skclustsig._geometry._samples import nearest_point
-from skclustsig._input._limits import FEW_POINTS
+from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._depth import Depth, depth_of, evidence_of_depth, line_between
 from skclustsig._valleys._graph import Graph, neighbour_graph
@@ -28,7 +28,7 @@ class Limits(NamedTuple):
     """The size of the sample; the smallest group and shallowest valley that count."""
 
     max_samples: int = 4_000
-    min_size: int = FEW_POINTS + 1
+    min_size: int = MIN_CLUSTER_SIZE
     min_depth: float | None = None
 
 
@@ -101,10 +101,11 @@ class Landscape:
         sides = self.valleys.profile(first, second, edges, len(first) + len(second))
         return depth_of(np.concatenate(sides[:2]))
 
-    def border(self, sides: Indices) -> Indices:
-        """Return the edges between the sample's points marked 1 and those marked -1."""
-        ends = sides[self.graph.edges]
-        return np.flatnonzero(ends[:, 0] * ends[:, 1] < 0)
+    def pair(self, sides: Indices) -> tuple[Indices, Indices, Indices]:
+        """Return the rows marked 1, those marked -1, and the edges between them."""
+        ends = sides[self.sample][self.graph.edges]
+        border = np.flatnonzero(ends[:, 0] * ends[:, 1] < 0)
+        return np.flatnonzero(sides > 0), np.flatnonzero(sides < 0), border
 
     def fill_noise(self, labels: Indices) -> Indices:
         """Give the rows labelled -1 the label of the nearest labelled point.

@@ -7,12 +7,13 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from skclustsig._geometry._coordinates import as_dense
+from skclustsig._geometry._metric import metrics_of
 from skclustsig._typing import Floats, Indices, Metric
 
 #: A column with fewer values is a short scale, such as ratings or yes/no answers.
 LONG_SCALE = 7
 # Metrics in which moving a value a little moves the row a little.
-_COLUMNWISE = ("euclidean", "l2", "sqeuclidean", "manhattan", "cityblock", "l1")
+_COLUMNWISE = metrics_of("euclidean", "axes")
 
 
 def shares_of_values(X: Any, distinct: Indices, metric: Metric) -> Floats:

@@ -49,7 +49,7 @@ class ValleyTree:
         members, found = self.merges.members(), []
         for first, second in self.merges.children[self.merges.levels > level]:
             sides = _sides(len(members), members[first], members[second])
-            found.append(self.landscape.depth(*_pair(self.landscape, sides[self.labels])))
+            found.append(self.landscape.depth(*self.landscape.pair(sides[self.labels])))
         return np.reshape(found, (-1, 3))
 
 
@@ -57,12 +57,6 @@ def _sides(n_groups: int, first: Sequence[int], second: Sequence[int]) -> Indice
     sides = np.zeros(n_groups, dtype=np.intp)
     sides[list(first)], sides[list(second)] = 1, -1
     return sides
-
-
-def _pair(landscape: Landscape, sides: Indices) -> tuple[Indices, Indices, Indices]:
-    """Return the rows marked 1, those marked -1, and the edges between them."""
-    border = landscape.border(sides[landscape.sample])
-    return np.flatnonzero(sides > 0), np.flatnonzero(sides < 0), border
 
 
 def final_tree(
@@ -95,7 +89,7 @@ def final_tree(
         def evidence_in(each: Landscape) -> float:
             pair = a, b, border
             if each is not landscape:
-                pair = _pair(each, sides[labels_in(each)])
+                pair = each.pair(sides[labels_in(each)])
             if not len(pair[2]):  # They do not even touch.
                 return evidence_in(landscape)
             return each.evidence(each.sample, each.graph, *pair, n_rows)

@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import fit_space
-from skclustsig._geometry._partitions import renumber
+from skclustsig._geometry._samples import nearest_point
 from skclustsig._typing import Floats, Indices, Metric
 from skclustsig._valleys._borders import tidy_borders
 from skclustsig._valleys._chance import ChanceEvidence
@@ -39,6 +40,8 @@ _VIEWS: dict[str, tuple[ViewFinder, float]] = {
 }
 # A view adds to the clusters so far only if its own lie within them, for these rows.
 _WITHIN_SHARE = 0.9
+# Within this factor of alpha, a p-value is borderline: evidence differs by about 1.
+_BORDER = 4
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,49 @@ class Verdict:
     def n_clusters(self) -> int:
         """The number of clusters."""
         return int(self.clusters.max() + 1)
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether there is one cluster only because draws show such valleys too."""
+        clearest = max(self.tree.evidence.values(), default=0.0)
+        return self.n_clusters == 1 and clearest > self.level
+
+    def pvalues(self, evidence: ArrayLike, n_resamples: int) -> Floats:
+        """Return p-values, down to the least that so many draws could show."""
+        return np.maximum(self.chance.pvalue(evidence), 1 / (n_resamples + 1))
+
+    @property
+    def is_borderline(self) -> bool:
+        """Whether another seed, or a few other rows, could change the clusters."""
+        ratios = self.chance.pvalue(self.tree.merges.levels) / self.alpha
+        return bool(np.any((1 / _BORDER < ratios) & (ratios < _BORDER)))
+
+    def labels_of_all(self) -> tuple[Indices, Indices]:
+        """Return the cluster of each row of the table, and of each point sampled."""
+        first, points = self.versions.first, self.versions.points
+        labels, sampled = self.versions.counted.labels, self.clusters[self.groups]
+        if self.n_clusters == 1:
+            return np.zeros(len(points), dtype=np.intp), sampled
+        if labels is not None:
+            if (is_noise := labels < 0).any():
+                labels = labels.copy()
+                nearest = nearest_point(points[is_noise], self.sampled_points)
+                labels[is_noise] = self.groups[nearest]
+            return self.clusters[labels], sampled
+        sampled = tidy_borders(first, sampled)
+        if first.rows is points:
+            return sampled[first.owner], sampled
+        nearest = nearest_point(points, self.sampled_points)
+        # Equal rows share a cluster, unless that would leave one empty.
+        if len(np.unique(sampled[nearest])) < self.n_clusters:
+            nearest[first.kept] = first.owner
+        return sampled[nearest], sampled
+
+    @property
+    def sampled_points(self) -> Floats:
+        """The coordinates of the rows sampled, as they were before any was spread."""
+        first = self.versions.first
+        return self.versions.points[first.kept[first.sample]]
 
 
 @dataclass(frozen=True)
@@ -192,7 +238,7 @@ def _shows_more(new: Verdict, old: Verdict) -> bool:
     """Tell whether a view divides the clusters so far, or comes nearer to any."""
     if new.n_clusters == old.n_clusters == 1:
         pvalues = [v.chance.pvalue(v.tree.merges.top) for v in (new, old)]
-        return bool(pvalues[0] < min(pvalues[1], 4 * new.alpha))
+        return bool(pvalues[0] < min(pvalues[1], _BORDER * new.alpha))
     if new.n_clusters <= old.n_clusters:
         return False
     kept = [verdict.versions.first.kept for verdict in (new, old)]

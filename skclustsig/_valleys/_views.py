@@ -19,6 +19,7 @@ from skclustsig._geometry._coordinates import (
     features_of,
     fit_space,
 )
+from skclustsig._geometry._metric import metrics_of
 from skclustsig._typing import Floats, Indices, Metric
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
@@ -29,7 +30,7 @@ from skclustsig._valleys._valley_kernel import line_evidence
 #: the rest, divided among the ways in which it could have been chosen.
 WHOLE_SHARE = 0.85
 _VIEW_SHARE = (1 - WHOLE_SHARE) / 3
-_EUCLIDEAN = ("euclidean", "l2", "sqeuclidean")
+_EUCLIDEAN = metrics_of("euclidean")
 _MAX_ROWS, _MIN_ROWS = 4_000, 40
 _MAX_SCANNED = 100
 # With more of the columns than this, a view shows nothing that the whole does not.

@@ -9,7 +9,7 @@ from skclustsig._geometry._metric import check_for_metric, check_metric
 from skclustsig._input._labels import encode_labels
 from skclustsig._input._validation import check_data
 from skclustsig._typing import Estimator, Floats, MatrixLike, Metric
-from skclustsig._valleys._labelling import lay_out
+from skclustsig._valleys._pairs import lay_out, profile
 from skclustsig.plot._separation import as_clustered
 from skclustsig.plot._style import PALETTE, VERMILION, Axes, get_axes, legend_on_top
 
@@ -123,8 +123,8 @@ class ValleyDisplay:
             raise ValueError(
                 f"pair must name two clusters among {names[:20]}; got {pair!r}."
             )
-        laid = lay_out(values, codes, metric, np.random.default_rng(0))
-        first, second, valley = laid.profile(*map(names.index, pair))
+        laid_out = lay_out(values, codes, metric, np.random.default_rng(0))
+        first, second, valley = profile(*laid_out, *map(names.index, pair))
         return cls(first, second, valley=valley, pair=pair).plot(ax=ax)
 
     def plot(self, *, ax: Axes | None = None) -> Self:

@@ -98,13 +98,13 @@ class DonorImputer:
                 filled[:, j] = np.resize(sample[~np.isnan(sample[:, j]), j], len(panel))
         return filled
 
-    def fill(self, X: Floats) -> None:
-        """Fill the gaps of X, in place."""
+    def fill(self, X: Floats, salt: int = 0) -> None:
+        """Fill the gaps of X, in place. Each ``salt`` makes other choices."""
         is_gap = np.isnan(X)
         rows = np.flatnonzero(is_gap.any(axis=1))
         if not rows.size:
             return
-        keys = _row_keys(self._standardize(X[rows]))
+        keys = _row_keys(self._standardize(X[rows])) ^ np.uint64(salt)
         panel_of = _digit(keys, 0, len(self.panels))
         tie_breaks = _tie_breaks(_N_TIE_BREAKS, len(self.panels[0]))
         for i, panel in enumerate(self.panels):

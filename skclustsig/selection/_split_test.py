@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist, squareform
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._partitions import cluster_means
-from skclustsig._input._caveats import data_caveats, format_summary
+from skclustsig._input._caveats import copy_caveats, data_caveats, format_summary
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._labels import encode_labels
 from skclustsig._input._limits import MAX_K
@@ -24,7 +24,14 @@ from skclustsig._input._validation import (
     min_resamples,
 )
 from skclustsig._typing import Floats, MatrixLike
-from skclustsig._valleys._labelling import merge_labels
+from skclustsig._valleys._counted import Table
+from skclustsig._valleys._pairs import evidence_alone
+from skclustsig._valleys._verdict import ValleyTest
+from skclustsig.nulls._redraw import Redrawing
+from skclustsig.nulls._unimodal import UnimodalNull
+
+# Draws are made within the splits that are significant at this level.
+_DRAWS_ALPHA = 0.1
 
 
 @dataclass(frozen=True)
@@ -120,7 +127,7 @@ def split_test(
         The cluster of each row. Rows labelled -1 are noise: they are in no pair, but
         they do fill a valley.
     n_resamples : int, default=199
-        The number of lumps drawn. No p-value is below ``1 / (n_resamples + 1)``.
+        No p-value is below ``1 / (n_resamples + 1)``.
     random_state : int, Generator, RandomState or None, default=None
         The source of randomness.
     n_jobs : int, default=None
@@ -158,23 +165,25 @@ def split_test(
         )
 
     with Resampler(n_jobs, verbose) as resampler:
-        laid, tree, chance = merge_labels(
-            values, codes, "euclidean", n_resamples, seed, resampler
-        )
+        redraw = Redrawing(values, UnimodalNull())
+        test = ValleyTest(_DRAWS_ALPHA, n_resamples, seed, resampler, redraw=redraw)
+        verdict = test.merge(Table(values, "euclidean"), codes)
+        tree, counted = verdict.tree, verdict.versions.counted
         moved = values[codes >= 0] - values[0]
         pairs = np.array(neighbouring_pairs(cluster_means(moved, codes[codes >= 0])))
-        joined = squareform(cophenet(tree.linkage()))[pairs[:, 0], pairs[:, 1]]
-        alone = np.maximum(joined, [laid.evidence_alone(a, b) for a, b in pairs])
+        joined = squareform(cophenet(tree.merges.linkage()))[pairs[:, 0], pairs[:, 1]]
+        alone = [evidence_alone(tree.landscape, tree.labels, a, b) for a, b in pairs]
     columns = column_names(X if frame_library(X) else values)
+    points, n_counted = verdict.versions.points, len(tree.labels)
+    chances = np.arange(n_resamples, 0, -1) / (n_resamples + 1)
     return SplitTestResult(
         names[pairs],
         joined,
-        chance.pvalue(joined),
-        chance.pvalue(alone),
-        np.tile(chance.draws[:, None], len(pairs)),
-        tuple(
-            data_caveats(
-                values, columns, laid.points, len(laid.labels), units_matter=True
-            )
+        verdict.pvalues(joined, n_resamples),
+        verdict.pvalues(np.maximum(joined, alone), n_resamples),
+        np.tile(verdict.chance.level(chances)[:, None], len(pairs)),
+        (
+            *data_caveats(values, columns, points, n_counted, units_matter=True),
+            *copy_caveats(len(points), counted.n_counted, counted.piles),
         ),
     )

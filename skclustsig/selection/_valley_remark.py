@@ -7,11 +7,11 @@ from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import DIRECT_METRICS
 from skclustsig._input._labels import encode_labels
-from skclustsig._valleys._labelling import merge_labels
+from skclustsig._valleys._counted import Table
+from skclustsig._valleys._verdict import ValleyTest
 from skclustsig.selection._study import Study
 
-# A remark needs no fine p-value, and should not question a borderline valley.
-_N_DRAWS = 39
+# A remark should not question a borderline valley.
 _ALPHA = 0.2
 _SEED_KEY = 1_000
 
@@ -29,8 +29,8 @@ def valley_caveats(study: Study, k: int, resampler: Resampler) -> list[str]:
     if len(names) < 2 or not np.isfinite(X.data if sparse.issparse(X) else X).all():
         return []
     seed = child_seed(study.root_seed, _SEED_KEY)
-    _, tree, chance = merge_labels(X, codes, path.metric, _N_DRAWS, seed, resampler)
-    n_parted = tree.cut(chance.level(_ALPHA)).max() + 1
+    test = ValleyTest(_ALPHA, 0, seed, resampler)
+    n_parted = test.merge(Table(X, path.metric), codes).n_clusters
     if n_parted == len(names):
         return []
     finding = "No valley parts these clusters"

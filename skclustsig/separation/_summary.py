@@ -1,0 +1,118 @@
+"""The sentences of a valley test's verdict."""
+
+from typing import Any
+
+import numpy as np
+
+from skclustsig._geometry._metric import units_matter
+from skclustsig._input._caveats import copy_caveats, data_caveats
+from skclustsig._typing import Floats, Indices
+from skclustsig._valleys._landscape import AUTO_DEPTH
+from skclustsig._valleys._verdict import Verdict
+from skclustsig.separation._detectable_gap import gap_likely_found
+from skclustsig.separation._recipe import Recipe
+
+MAX_LISTED = 12
+EXPLAINED = (
+    "The data does thin out, but so do draws of one population that have the same "
+    "kinds of values and went through the same steps."
+)
+
+
+def list_some(items: list[Any]) -> str:
+    """Return the first few items, and how many more there are."""
+    listed = ", ".join(map(str, items[:MAX_LISTED]))
+    n_more = len(items) - MAX_LISTED
+    return listed + (f" and {n_more} more" if n_more > 0 else "")
+
+
+def list_sizes(labels: Indices) -> str:
+    """Return the sizes of the first few groups, and that of the smallest."""
+    sizes = np.bincount(labels)
+    listed = ", ".join(f"{size:,}" for size in sizes[:MAX_LISTED])
+    return listed + (f", ... down to {sizes.min():,}" * (len(sizes) > MAX_LISTED))
+
+
+def in_brackets(pvalue: float, significant: Any, is_borderline: bool) -> str:
+    """Return the p-value of the whole, with that of the weakest split that counts."""
+    text = f"p = {pvalue:.3g}"
+    if len(significant) > 1:
+        text += f"; weakest split p = {max(significant):.3g}"
+    return f"({text}, borderline)" if is_borderline else f"({text})"
+
+
+def _depth(depth: Any) -> str:
+    return f"{depth[0]:.0%} below the lower peak (95% interval {depth[1]:.0%} to {depth[2]:.0%})"
+
+
+def valley_lines(verdict: Verdict, labels: Indices, depths: Floats, names: list[Any]) -> list[str]:
+    """Say what parts the clusters, and where they were found."""
+    valley = "The valley" if len(depths) == 1 else "The shallowest valley"
+    lines = [
+        f"Rows in each: {list_sizes(labels)}.",
+        f"The data thins out between each two. {valley} lies "
+        f"{_depth(depths[depths[:, 0].argmin()])}.",
+    ]
+    view, n_axes = verdict.view, verdict.view.space.axes.shape[1]
+    columns = [] if view.columns is None else [repr(names[j]) for j in view.columns]
+    plural = "s" * (len(columns) > 1)
+    where = {
+        "columns": f"in column{plural} {list_some(columns)} alone",
+        "directions": f"along a narrow direction, mainly of {list_some(columns)}",
+        "components": f"in the {n_axes} principal component(s) that stand above noise",
+    }
+    if view.name in where:
+        lines.append(
+            f"They were found {where[view.name]}; the rest of the table blurs them. "
+            "The p-values allow for that search."
+        )
+    return lines
+
+
+def no_valley_lines(verdict: Verdict) -> list[str]:
+    """Say what came nearest to a valley, and what could not have been found."""
+    tree, first = verdict.tree, verdict.versions.first
+    lines, least = [], first.limits.min_depth
+    if not verdict.view.share:
+        lines.append("No columns vary together more than they do when shuffled.")
+    elif tree.shallow:
+        lines.append(
+            f"The data does thin out, to {_depth(max(tree.shallow))}, but min_depth "
+            f"asks for {least:.0%}."
+        )
+    elif verdict.is_explained:
+        lines.append(EXPLAINED)
+    elif len(depths := tree.depths(0)) and depths[-1, 0] > 0:
+        lines.append(
+            f"The clearest dip lies {_depth(depths[-1])}. A search of one lump can "
+            "find such a dip by chance."
+        )
+    unit = "rows" if verdict.versions.counted.table.subjects is None else "subjects"
+    lines.append(
+        f"Groups of fewer than {first.limits.min_size} {unit}, and valleys less than "
+        f"{AUTO_DEPTH if least is None else least:.0%} deep, do not count."
+    )
+    n_rows, n_dims = first.rows.shape
+    is_plain = verdict.view.name == "whole" and not (verdict.is_explained or least)
+    if is_plain and np.isfinite(gap := gap_likely_found(n_rows, verdict.versions.counted.table.X.shape[1])):
+        lines.append(
+            f"With {n_rows:,} {unit}, two equal round groups {gap:.1f} standard "
+            "deviations apart would probably have been found."
+        )
+    return lines
+
+
+def caveats_of(verdict: Verdict, recipe: Recipe, X: Any, names: list[Any], metric: Any) -> list[str]:
+    """Return what in X, and in how it was made, may mislead the test."""
+    counted, first = verdict.versions.counted, verdict.versions.first
+    points = verdict.versions.points
+    caveats = data_caveats(X, names, points, len(first.rows), units_matter=units_matter(metric))
+    caveats += copy_caveats(len(points), counted.n_counted, counted.piles)
+    if recipe.table.subjects is not None:
+        caveats.append(
+            f"The {len(points):,} rows come from {recipe.table.subjects.max() + 1:,} "
+            "subjects, and each subject counts once as evidence."
+        )
+    if recipe.adjuster is not None:
+        caveats += recipe.adjuster.adjustment.notes(verdict.n_clusters)
+    return caveats + recipe.caveats
