@@ -2,5 +2,6 @@
 
 from skclustsig.separation._estimator import SignificantClustering
 from skclustsig.separation._merge_clusters import MergeResult, merge_clusters
+from skclustsig.separation._power import detection_power
 
-__all__ = ["MergeResult", "SignificantClustering", "merge_clusters"]
+__all__ = ["MergeResult", "SignificantClustering", "detection_power", "merge_clusters"]
