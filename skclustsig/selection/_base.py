@@ -1,7 +1,7 @@
 """What every selector of k has: the candidates, the verdict, and ``transform``."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,9 +14,9 @@ from skclustsig._adapter._clusterer import DEFAULT_KMEANS, Clusterer
 from skclustsig._adapter._inspect import remarks_on_starts, split_pipeline
 from skclustsig._engine._random import seed_sequence
 from skclustsig._engine._resampling import Resampler
-from skclustsig._input._caveats import format_summary
-from skclustsig._input._frames import frame_library
-from skclustsig._stats._outliers import outlier_caveats
+from skclustsig._input._caveats import format_summary, outlier_caveats
+from skclustsig._input._frames import as_array, frame_library
+from skclustsig._input._validation import check_weights
 from skclustsig._typing import Floats, KValuesLike, MatrixLike
 from skclustsig.selection._selector import BaseSelector
 from skclustsig.selection._study import (
@@ -92,9 +92,9 @@ class BaseKSelector(TransformerMixin, BaseSelector):
 
     @property
     def caveats_(self) -> list[str]:
-        """What the method cannot tell about this fit, in sentences."""
+        """The notes of ``summary()``: what may mislead in this fit, in sentences."""
         check_is_fitted(self)
-        return self._method_caveats()
+        return self._edge_caveats() + self._method_caveats() + self._data_caveats
 
     def _max_k(self, n_rows: int) -> int:
         """Return the largest k that the method can judge on so many rows."""
@@ -135,14 +135,15 @@ class BaseKSelector(TransformerMixin, BaseSelector):
             )
         full, columns, (clusterer,), kept = self._read(X, [clusterer], fit_params)
         params, weights = clusterer.fit_params, {}
-        if "sample_weight" in params:
+        # Where the clusterer declines the weights, they still say what to sample.
+        shares = params.get("sample_weight", fit_params.get("sample_weight"))
+        if shares is not None:
+            shares = check_weights(shares, full.shape[0])
             weights = {n: v for n, v in params.items() if n.endswith("sample_weight")}
             others = {n: v for n, v in params.items() if n not in weights}
             clusterer = clusterer.with_fit_params(others, full.shape[0])
         size = self._sample_size(full, clusterer)
-        rows = sample_rows(
-            full.shape[0], size, k_values[-1], seed, weights.get("sample_weight")
-        )
+        rows = sample_rows(full.shape[0], size, k_values[-1], seed, shares)
         study = Study(full, rows, columns, clusterer, k_values, seed, weights, kept)
         study.k_values = feasible_k_values(k_values, study.X, self._max_k(len(rows)))
         self._range_was_cut = study.k_values[-1] < k_values[-1]
@@ -216,8 +217,7 @@ class BaseKSelector(TransformerMixin, BaseSelector):
             n_noise = np.count_nonzero(self.labels_ < 0)
             noise = f", and {n_noise} of noise" if n_noise else ""
             verdict = f"{self.n_clusters_} clusters, of {sizes} rows{noise} ({tried})."
-        caveats = self._edge_caveats() + self._method_caveats() + self._data_caveats
-        return format_summary(verdict, self._evidence(), caveats)
+        return format_summary(verdict, self._evidence(), self.caveats_)
 
     def transform(self, X: MatrixLike) -> Floats:
         """Transform X with ``best_estimator_``, where the clusterer can.
@@ -236,10 +236,10 @@ class BaseKSelector(TransformerMixin, BaseSelector):
         if (columns := self._fitted.columns) is not None:
             Xt = Xt[:, columns]
         Xt = self.best_estimator_.transform(Xt)
-        return Xt.to_numpy() if frame_library(Xt) else Xt
+        return as_array(Xt) if frame_library(Xt) else Xt
 
     def fit_transform(
-        self, X: MatrixLike, y: object = None, **fit_params: object
+        self, X: MatrixLike, y: object = None, **fit_params: Any
     ) -> Floats:
         """Fit to X, then transform it.
 
