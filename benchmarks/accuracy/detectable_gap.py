@@ -83,6 +83,8 @@ def main() -> None:
         fitted = gap_formula(*size, constants)
         grid = fitted * np.geomspace(0.5, 2, 200)
         alone = min(grid, key=lambda gap: misfit(made, gap, slope))
+        if not np.ptp(made[:, 1]):  # The staircase never turned.
+            alone = np.nan
         gaps = alone, fitted, gap_likely_found(*size)
         rows.append([*size, len(made), *(f"{gap:.1f}" for gap in gaps)])
     print_table(["Rows", "Columns", "Trials", "Measured", "Fitted", "In use"], rows)

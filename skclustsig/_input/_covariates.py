@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from skclustsig._input._frames import as_rows, column_names, frame_library
+from skclustsig._input._columns import Column, read_columns
+from skclustsig._input._frames import as_rows, as_table, column_names, frame_library
 from skclustsig._typing import Floats, Indices
-from skclustsig.metrics._columns import Column, as_table, read_columns
 
 # Whole numbers are codes if they are few, or not many and each is common. To read ages
 # so loses little, while a curve through the codes of sites would leave their effects.
@@ -175,8 +175,8 @@ def _read(
                 f"covariates must hold a value for each row; got {covariates!r}. Pass "
                 "the column itself, not its name."
             )
-        # As objects, codes that were given as text stay categories.
-        rows = rows.astype(object) if rows.dtype.kind in "US" else rows
+        if rows.dtype.kind in "US" and rows.size == len(rows):
+            rows = rows.astype(object)  # Or codes given as text would become numbers.
         covariates = rows[:, None] if rows.ndim == 1 else rows
     table = as_table(covariates, "covariates")
     if n_rows is not None and table.shape[0] != n_rows:
@@ -189,7 +189,7 @@ def _read(
     except (TypeError, ValueError) as error:
         raise ValueError(
             "Each value in covariates must be a finite number, a date or a category. "
-            "Replace any infinity, complex number or list."
+            "Replace any infinity or complex number."
         ) from error
 
 

@@ -3,7 +3,7 @@
 import math
 
 # Fitted to simulated tables by benchmarks/accuracy/detectable_gap.py.
-CONSTANTS = (3.0, 2.0, 0.5, 3.0, 0.5)
+CONSTANTS = (3.03, 0.943, 0.812, 2.51, 0.352)
 # Two clusters of the smallest size.
 _MIN_ROWS = 12
 
