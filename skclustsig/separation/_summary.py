@@ -41,6 +41,53 @@ def in_brackets(pvalue: float, significant: Any, is_borderline: bool) -> str:
     return f"({text}, borderline)" if is_borderline else f"({text})"
 
 
+def headline(model: Any) -> str:
+    """Return the first sentence of a fitted estimator's summary."""
+    pvalues = in_brackets(model.pvalue_, model.node_pvalues_, model.borderline_)
+    if model.n_clusters_ == 1:
+        text = f"No evidence of separated clusters {pvalues}"
+        if model.n_subclusters_ > 1:
+            text += f", but of {model.n_subclusters_} groups that overlap"
+        return text + "."
+    text, counts = f"{model.n_clusters_} separated clusters {pvalues}", _n_inside(model)
+    if divided := counts[counts > 1].tolist():
+        who = "one of them holds" if len(divided) == 1 else f"{len(divided)} of them hold"
+        text += f"; {who} {sum(divided)} groups that overlap"
+    return text + "."
+
+
+def _n_inside(model: Any) -> Indices:
+    """Return the number of subclusters in each cluster."""
+    parents = np.empty(model.n_subclusters_, dtype=np.intp)
+    parents[model.subcluster_labels_] = model.labels_
+    return np.bincount(parents)
+
+
+def level_lines(model: Any) -> list[str]:
+    """Say what the subclusters and the segments add, if anything."""
+    lines = []
+    if model.n_subclusters_ > model.n_clusters_:
+        divided = np.flatnonzero(_n_inside(model) > 1)
+        which = f"cluster{'s' * (len(divided) > 1)} {list_some(divided.tolist())}"
+        pvalue = model.subcluster_pvalues_[divided].max()
+        lines.append(
+            f"One compact group does not explain "
+            f"{'the data' if model.n_clusters_ == 1 else which} "
+            f"(p {'=' if len(divided) == 1 else '<='} {pvalue:.3g}), though no valley "
+            f"is significant there. subcluster_labels_ has {model.n_subclusters_} "
+            f"subclusters, of {list_sizes(model.subcluster_labels_)} rows."
+        )
+    sizes = f"{model.n_segments_} segments, of {list_sizes(model.segment_labels_)} rows"
+    if model.n_segments != "auto":
+        lines.append(f"As asked, segment_labels_ has {sizes}.")
+    elif model.n_segments_ > model.n_subclusters_:
+        lines.append(
+            f"If you must divide the data further, segment_labels_ has {sizes}. The "
+            "extra cuts are reproducible, but segments are not shown to be groups."
+        )
+    return lines
+
+
 def _depth(depth: Any) -> str:
     return f"{depth[0]:.0%} below the lower peak (95% interval {depth[1]:.0%} to {depth[2]:.0%})"
 
