@@ -199,7 +199,15 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
                 else:
                     self._merge(points, kept, rows, pieces, chance, rng)
                 min_size = self._limits(len(rows))[1]
-                segments = find_segments(points, self.labels_, min_size, rng)
+                segments = find_segments(
+                    points,
+                    self.labels_,
+                    self.labels_,
+                    self.linkage_,
+                    "auto",
+                    min_size,
+                    rng,
+                )
             self.segment_labels_ = rank_by_size(segments)[segments]
             self.n_segments_ = int(segments.max() + 1)
             self._caveats = data_caveats(X, names, self.metric, points, len(rows))

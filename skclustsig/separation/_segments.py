@@ -1,18 +1,49 @@
-"""Cut clusters further where the cut is reproducible, though no valley shows."""
+"""Segments: as many groups as were asked for, or those that reproducible cuts give."""
+
+from typing import Literal
 
 import numpy as np
 
 from skclustsig._engine._random import draw_seed
-from skclustsig._geometry._partitions import split_by
+from skclustsig._geometry._partitions import cut_tree, renumber, split_by
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices
+from skclustsig.separation._divide import divide_groups, join_groups
 
+# Groups that are already apart divide the rows usefully, however long they are, unless
+# one of them holds nearly all.
+_DOMINANT_SHARE = 0.9
 # A cut must remove this share of the whole data's variance to be worth having.
 _MIN_SHARE = 0.12
 # On average, the cuts of half-samples must put this share of the rows on its side.
 _MIN_AGREEMENT = 0.93
 _N_HALVES = 20
 _MAX_ROWS = 1_000
+
+
+def find_segments(
+    points: Floats,
+    labels: Indices,
+    subclusters: Indices,
+    linkage: Floats,
+    n_segments: int | Literal["auto"],
+    min_size: int,
+    rng: np.random.Generator,
+) -> Indices:
+    """Return each row's segment, numbered from 0 in no particular order.
+
+    ``subclusters`` is nested in ``labels``, and ``linkage`` is the tree over those. A
+    number gives exactly that many segments, or a ValueError if the rows are too few.
+    Segments are unions of clusters, or lie between the two levels, or within
+    subclusters. A cut leaves fewer than ``min_size`` rows only for lack of another.
+    """
+    if n_segments == "auto":
+        return _halve_while_stable(points, subclusters, min_size, rng)
+    if n_segments <= labels.max() + 1:
+        return renumber(cut_tree(linkage[:, :2].astype(np.intp), n_segments)[labels])
+    if n_segments <= subclusters.max() + 1:
+        return join_groups(points, labels, subclusters, n_segments, rng)
+    return divide_groups(points, subclusters, n_segments, min_size, rng)
 
 
 def _halve(points: Floats, rng: np.random.Generator) -> Floats:
@@ -29,11 +60,14 @@ def _side(points: Floats, centers: Floats) -> Indices:
     return beyond.astype(np.intp)
 
 
-def find_segments(
+def _halve_while_stable(
     points: Floats, labels: Indices, min_size: int, rng: np.random.Generator
 ) -> Indices:
-    """Halve each cluster by k-means, again while the cut is large and stable."""
-    segments, todo = labels.copy(), split_by(labels)
+    """Halve a dominant group by k-means, again while the cut is large and stable."""
+    segments = labels.copy()
+    todo = [
+        rows for rows in split_by(labels) if len(rows) > _DOMINANT_SHARE * len(labels)
+    ]
     needed = _MIN_SHARE * points.var(axis=0).sum() * len(points)
     while todo:
         rows = todo.pop()
