@@ -50,12 +50,13 @@ def fit_mixture(
 
 def bic(fit: MixtureFit) -> float:
     """Return a mixture's BIC on the rows that it was fitted to: lower is better."""
-    size = n_parameters(*fit.means.shape, fit.covariance_type, False)
+    k, n_features = fit.means.shape
+    size = n_parameters(k, n_features, fit.covariance_type, False)
     return size * math.log(len(fit.labels)) - 2 * fit.log_likelihood
 
 
 def best_mixture(rows: Floats, max_k: int, seed: int) -> tuple[MixtureFit, float]:
-    """Return the best mixture of 2 to ``max_k``, and its gain in BIC on one Gaussian."""
+    """Return the best mixture of 2 to ``max_k``, and its gain in BIC over one."""
     starts = kmeans_path(rows, range(1, max_k + 1), seed=seed, n_init=6).labels
     single = bic(fit_mixture(rows, "full", starts[0], 1))
     fits = []

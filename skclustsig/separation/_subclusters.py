@@ -70,7 +70,7 @@ def find_subclusters(
     least = max(min_size, _ROWS_PER_COMPONENT)
     tested = np.flatnonzero(counts >= 2 * least)
     within, pvalues = np.zeros(len(labels), dtype=np.intp), np.ones(len(members))
-    for cluster in tested:
+    for cluster in tested.tolist():
         rng = np.random.default_rng(child_seed(seed, cluster, 0))
         sample = np.flatnonzero(labels[kept] == cluster)
         sample = rng.permutation(sample)[:_MAX_ROWS]
@@ -140,7 +140,8 @@ def _l_moment_ratios(values: Floats) -> Floats:
     ranks = (2 * np.arange(len(values)) + 1) / len(values) - 1
     ordered = np.sort(values) - values.mean()
     moments = ordered @ np.polynomial.legendre.legvander(ranks, 3)
-    return moments[2:] / (moments[1] + 1e-12)
+    # Equal values are the limit of a pile with ever fewer beside it.
+    return moments[2:] / moments[1] if np.ptp(values) > 1e-9 else np.ones(2)
 
 
 def _peakedness(rows: Floats, groups: Indices) -> float:
