@@ -11,6 +11,7 @@ MOVED = {
     "cluster._assign": "_geometry._assign",
     "cluster._fitted": "_adapter._fitted",
     "metrics._columns": "_input._columns",
+    "preprocessing._text": "_input._text",
     "selection._calibrated_metric": "selection._calibrated._metric",
     "selection._mahalanobis": "selection._jump._mahalanobis",
     "selection._stability_search": "selection._stability._search",

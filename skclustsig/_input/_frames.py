@@ -7,6 +7,7 @@ narwhals refuses repeated column names and is slow for the rows of every draw.
 import sys
 from collections.abc import Hashable
 from contextlib import suppress
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -112,6 +113,13 @@ def as_table(X: Any, name: str = "X") -> Table:
             f"(shape={table.shape}) while a minimum of 1 is required."
         )
     return table
+
+
+def for_pipelines(X: Table) -> Table:
+    """Return a frame that scikit-learn's steps take: many fail on pyarrow's tables."""
+    if frame_library(X) == "pyarrow" and find_spec("pandas"):
+        return X.to_pandas()
+    return X
 
 
 def as_array(X: Any) -> NDArray[Any]:

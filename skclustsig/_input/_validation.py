@@ -17,6 +17,7 @@ from skclustsig._input._frames import (
     as_rows,
     column_names,
     column_series,
+    for_pipelines,
     frame_library,
     has_number_types,
     unmask,
@@ -137,7 +138,7 @@ def check_data(
 
     With an ``estimator``, record its feature count and names, or compare them if not
     ``reset``; one row is then enough. ``accept_sparse`` lets CSR through.
-    ``keep_frame`` returns a frame as it came, once checked. ``accept_mixed`` also lets
+    ``keep_frame`` returns a frame, once checked, for a Pipeline. ``accept_mixed`` lets
     text and missing values through, for a Pipeline or distance that handles them,
     and ``accept_rows`` what is no table at all, such as documents or 3-D series.
     """
@@ -193,7 +194,7 @@ def check_data(
         )
     if not accept_mixed:
         _reject_non_finite(checked, column_names(X if is_frame else checked))
-    return X if is_frame and keep_frame else checked
+    return for_pipelines(X) if is_frame and keep_frame else checked
 
 
 def reject_non_table(X: MatrixLike, owner: str) -> None:

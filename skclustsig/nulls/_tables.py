@@ -18,7 +18,7 @@ def check_table(X: Any, model: BaseEstimator) -> Any:
     """Return a frame or an array of any types, and record its columns on the model."""
     if isinstance(X, list | tuple):
         X = as_table(X)
-    return check_data(X, model, accept_mixed=True, keep_frame=True)
+    return check_data(X, model, accept_mixed=True)
 
 
 def group_rows(labels: ArrayLike | None, n_rows: int) -> list[Indices]:

@@ -7,6 +7,7 @@ an image up to the spread of its centre would drown the picture in noise.
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,11 @@ def find_blocks(columns: Sequence[Column]) -> list[list[int]]:
     return [block for block in (*blocks, _block_among(columns, rest)) if block]
 
 
+def is_extreme(size: float) -> bool:
+    """Tell whether sums of the squares of such numbers may overflow or vanish."""
+    return not 1e-100 < size < 1e100
+
+
 def _is_binary(column: Column) -> bool:
     values = column.observed
     return bool(((values == values.min()) | (values == values.max())).all())
@@ -44,8 +50,13 @@ def _block_among(columns: Sequence[Column], group: list[int]) -> list[int]:
         return []
     if np.mean([_is_binary(columns[j]) for j in group]) > 0.5:
         return []
+    members = [columns[j] for j in group]
+    size = np.median([np.nanmax(np.abs(column.values)) for column in members])
+    if is_extreme(size):
+        members = [replace(c, values=c.values / size) for c in members]
     for rule in (_share_bounds, _are_components, _share_spread):
-        is_member = rule([columns[j] for j in group])
+        with np.errstate(over="ignore", invalid="ignore"):  # Then it is no member.
+            is_member = rule(members)
         if is_member.sum() >= max(_MIN_COLUMNS, 0.8 * len(group)):
             return np.array(group)[is_member].tolist()
     return []

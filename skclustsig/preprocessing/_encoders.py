@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skclustsig._input._columns import Column
+from skclustsig._input._columns import DATE, DURATION, TIME_OF_DAY, Column
+from skclustsig._input._text import NumberFormat
 from skclustsig._typing import Floats
-from skclustsig.preprocessing._read import as_categories
+from skclustsig.preprocessing._blocks import is_extreme
+from skclustsig.preprocessing._circles import Circle
+from skclustsig.preprocessing._read import as_amounts, as_categories
 from skclustsig.preprocessing._recognize import AS_NUMBERS, Reading
 from skclustsig.preprocessing._tails import (
     Fences,
@@ -16,7 +19,13 @@ from skclustsig.preprocessing._tails import (
     fit_fences,
     fit_logarithm,
 )
-from skclustsig.preprocessing._text import NumberFormat
+
+_HELD = {
+    None: "numbers",
+    DATE: "dates",
+    DURATION: "durations",
+    TIME_OF_DAY: "times of day",
+}
 
 
 @dataclass
@@ -30,10 +39,19 @@ class NumberEncoder:
     fences: Fences | None = None
     centre: float = 0.0
     spread: float = 1.0
+    circle: Circle | None = None
+    held: str | None = None  # One of _HELD; older pickles do not know.
 
     def read(self, column: Column) -> Column:
         """Return the column of new rows as numbers in its own unit."""
-        values = column.values
+        holds = _HELD[column.time_dtype]
+        if self.held not in (None, holds) and column.observed.size:
+            raise ValueError(
+                f"Column {column.name!r} held {self.held} in fit, and now holds "
+                f"{holds if column.levels is None else 'text'}, whose unit may "
+                f"differ. Convert it to {self.held}."
+            )
+        values = as_amounts(column).values
         if column.levels is not None:
             numbers, unreadable = self.number_format.parse(column.levels)
             found = np.intersect1d(unreadable, values).astype(np.intp)
@@ -44,8 +62,12 @@ class NumberEncoder:
                     "Correct it, or replace it with a missing value."
                 )
             values = column.recoded(numbers)
-        is_code = np.isin(values, self.missing_codes)
-        return Column(column.name, np.where(is_code, np.nan, values))
+        if self.missing_codes:  # 999.9 is another number in float32.
+            is_code = np.isclose(values[:, None], self.missing_codes, rtol=1e-7, atol=0)
+            values = np.where(is_code.any(axis=1), np.nan, values)
+        return Column(
+            column.name, self.circle.unroll(values) if self.circle else values
+        )
 
     def encode(self, values: Floats) -> Floats:
         for tame in (self.logarithm, self.fences):
@@ -80,8 +102,21 @@ def fit_encoder(
         reading.column = as_categories(reading.column)
         return CategoryEncoder(list(reading.column.levels or ()))
     encoder = NumberEncoder(
-        reading.number_format, reading.missing_codes, choice in AS_NUMBERS
+        reading.number_format,
+        reading.missing_codes,
+        choice in AS_NUMBERS,
+        held=_HELD[reading.time_dtype],
     )
+    reading.column = column = as_amounts(reading.column)
+    if reading.period is not None:
+        encoder.circle = circle = Circle.of(column.observed, reading.period)
+        reading.column = Column(column.name, circle.unroll(column.values))
+        reading.steps.append(f"circular, with a period of {circle.period:.4g}")
+        if scale:  # Its two coordinates together count as one column.
+            variance = circle.points(column.observed).var(axis=1).sum()
+            encoder.spread = max(float(np.sqrt(variance)), 1e-9 * circle.period)
+            reading.steps.append("scaled")
+        return encoder
     if not scale and choice != "log":
         return encoder
     ordered = np.sort(reading.column.observed)
@@ -108,12 +143,15 @@ def scale_blocks(
 ) -> None:
     """Scale each block as a whole, so that its average column counts as any other."""
     for block in blocks:
-        if len(block) == len(encoders):  # There is nothing to weigh it against.
+        values = [readings[j].column.observed for j in block]
+        size = max(np.abs(x).max() for x in values)
+        # Alone, there is nothing to weigh it against.
+        if len(block) == len(encoders) and not is_extreme(size):
             for j in block:
                 readings[j].steps.append("in one unit, so not scaled")
             continue
-        values = [readings[j].column.observed for j in block]
-        spread = float(np.sqrt(np.mean([x.var() for x in values])))
+        unit = size if is_extreme(size) else 1.0
+        spread = float(unit * np.sqrt(np.mean([(x / unit).var() for x in values])))
         for j, x in zip(block, values, strict=True):
             encoder = encoders[j]
             if isinstance(encoder, NumberEncoder):

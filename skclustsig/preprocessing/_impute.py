@@ -31,14 +31,24 @@ def _scramble(keys: _Keys) -> _Keys:
     return keys ^ (keys >> np.uint64(31))
 
 
+def _rounded(X: Floats) -> _Keys:
+    # Rounding keeps the last bits, which differ between machines, out of a hash.
+    cells = np.round(np.fmin(np.fmax(X, -1e9), 1e9) * 1e6)
+    return cells.astype(np.int64).view(np.uint64)
+
+
+def uniform_hashes(X: Floats, count: int) -> Floats:
+    """Return, for each row, ``count`` numbers from 0 to 1 that look random."""
+    keys = _scramble(_rounded(X)).sum(axis=1)
+    return np.array([_digit(keys, place, 10**6) for place in range(count)]) / 10**6
+
+
 def _row_keys(X: Floats) -> _Keys:
     """Return a hash of each row. Equal rows get different ones, or they would pile."""
     weights = _scramble(np.arange(X.shape[1], dtype=np.uint64))
     keys = np.empty(len(X), dtype=np.uint64)
     for rows in gen_batches(len(X), max(2**18 // X.shape[1], 1)):
-        # Rounding keeps the last bits, which differ between machines, out of the hash.
-        cells = np.round(np.fmin(np.fmax(X[rows], -1e9), 1e9) * 1e6).astype(np.int64)
-        keys[rows] = cells.view(np.uint64) @ weights
+        keys[rows] = _rounded(X[rows]) @ weights
     order = np.argsort(keys, kind="stable")
     repeat = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
     keys[order] += repeat.astype(np.uint64)

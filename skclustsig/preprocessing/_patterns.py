@@ -5,8 +5,10 @@ occurs, ``values`` the column without its gaps, and ``words`` those of its name.
 """
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import chi2
 
 from skclustsig._typing import Floats
@@ -14,25 +16,42 @@ from skclustsig._typing import Floats
 # Up to this many values, a step between two is about half a standard deviation or more.
 FEW_VALUES = 7
 
-_DATE_WORDS = {"date", "day", "time", "datetime", "timestamp", "ts", "at", "created"}
+_PREPOSITIONS = {"of", "at", "per", "to", "by", "in", "since", "for", "from"}
+_DATE_WORDS = {"date", "datetime", "timestamp"}
+# These end the names of dates, as in "created_at".
+_DATE_ENDINGS = {"at", "created"}
+# These name durations and amounts too.
+_TIME_WORDS = {"day", "time", "ts"}
 _CALENDAR = {"year": 99, "yr": 99, "quarter": 4, "month": 12, "week": 53, "day": 366}
 _CALENDAR |= {"weekday": 7, "dow": 7, "hour": 24, "minute": 59}
 
 
-def find_missing_codes(distinct: Floats) -> tuple[float, ...]:
-    """Return the extremes such as -999 or 9999 that lie far from all other values."""
-    if len(distinct) < 4:
-        return ()
-    ends = [
-        end for end in distinct[[0, -1]] if re.fullmatch(r"-?99+\.0|-9\.0", str(end))
-    ]
-    rest = distinct[~np.isin(distinct, ends)]
-    low, high = rest[[0, -1]]
-    return tuple(
-        float(end)
-        for end in ends
-        if max(low - end, end - high) > high - low or (end <= -99 and low >= 0)
-    )
+def name_words(name: Hashable) -> list[str]:
+    """Return the words of a name such as "customerID" or "birth_year"."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", str(name))
+    return [word.lower() for word in words]
+
+
+def _subject(words: list[str]) -> list[str]:
+    """Return the words that say what is named: "salary" of "salary_at_hire"."""
+    inner = (i for i in range(1, len(words) - 1) if words[i] in _PREPOSITIONS)
+    return words[: next(inner, None)]
+
+
+def head_word(words: list[str]) -> str:
+    """Return "code" for "area_code", but "lines" for "lines_of_code"."""
+    return "".join(_subject(words)[-1:])
+
+
+def is_bell_shaped(values: Floats) -> bool:
+    """Tell whether many different values, or their logarithms, follow a bell curve."""
+    ordered = np.sort(values[:: len(values) // 5_000 + 1])
+    if np.count_nonzero(np.diff(ordered)) < 50:
+        return False
+    shares = (np.arange(len(ordered)) + 0.5) / len(ordered)
+    scales = [ordered, np.log(ordered)] if ordered[0] > 0 else [ordered]
+    # Evenly spread values, as ids are, reach 0.977.
+    return any(np.corrcoef(x, ndtri(shares))[0, 1] > 0.99 for x in scales)
 
 
 def are_packed_dates(distinct: Floats) -> bool:
@@ -46,10 +65,14 @@ def are_packed_dates(distinct: Floats) -> bool:
 def are_date_serials(words: list[str], distinct: Floats) -> bool:
     """Tell whether the name says date and the numbers are Excel's or Unix's."""
     low, high = distinct[[0, -1]]
-    # The years 1968 to 2064, in days; 1995 to 2039, in seconds and in milliseconds.
-    ranges = (25_000, 60_000), (8e8, 2.2e9), (8e11, 2.2e12)
-    in_range = any(first <= low and high <= last for first, last in ranges)
-    return in_range and not _DATE_WORDS.isdisjoint(words)
+    subject = _subject(words)
+    says_date = _DATE_WORDS.intersection(subject) or head_word(words) in _DATE_ENDINGS
+    # The years 1968 to 2064 in days. Salaries and milliseconds lie there too.
+    if low >= 25_000 and high <= 60_000:
+        return bool(says_date) or words == ["day"]
+    # The years 1995 to 2039, in seconds or in milliseconds.
+    is_unix = any(low >= 8e8 * unit and high <= 2.2e9 * unit for unit in (1, 1_000))
+    return is_unix and bool(says_date or _TIME_WORDS.intersection(subject))
 
 
 def is_calendar(words: list[str], distinct: Floats) -> bool:

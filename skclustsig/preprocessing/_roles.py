@@ -4,22 +4,24 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 
-from skclustsig._input._columns import Column
+from skclustsig._input._columns import TIME_OF_DAY, Column
 from skclustsig._input._validation import check_choice
+from skclustsig._input._wording import list_names
+from skclustsig._typing import Mask
 from skclustsig.preprocessing._blocks import find_blocks
-from skclustsig.preprocessing._read import as_categories
-from skclustsig.preprocessing._recognize import (
-    AS_NUMBERS,
-    MAX_LEVELS,
-    Reading,
-    recognize,
-)
+from skclustsig.preprocessing._circles import declared_period, find_period
+from skclustsig.preprocessing._read import as_amounts, as_categories
+from skclustsig.preprocessing._recognize import AS_NUMBERS, Reading, recognize
+from skclustsig.preprocessing._rules import MAX_LEVELS
 
-ColumnChoices: TypeAlias = Mapping[Hashable, str] | Iterable[Hashable] | None
+ColumnChoices: TypeAlias = (
+    Mapping[Hashable, str | tuple[str, float]] | Iterable[Hashable] | None
+)
 
 _CHOICES = ("use", "describe", "ignore", "category", *AS_NUMBERS)
 # This many numeric columns are worth clustering, however many categories there are.
@@ -56,10 +58,12 @@ class ColumnDecision:
     steps: tuple[str, ...] = ()
 
 
-def check_columns(columns: ColumnChoices, names: list[Hashable]) -> dict[Hashable, str]:
-    """Return the user's choice for each column that has one."""
+def check_columns(
+    columns: ColumnChoices, names: list[Hashable]
+) -> tuple[dict[Hashable, str], dict[Hashable, float]]:
+    """Return the user's choice for each column that has one, and the periods given."""
     if columns is None:
-        return {}
+        return {}, {}
     if isinstance(columns, str) or not isinstance(columns, Iterable):
         raise ValueError(
             "columns must be a list of the columns to cluster on, or a dict such as "
@@ -73,10 +77,19 @@ def check_columns(columns: ColumnChoices, names: list[Hashable]) -> dict[Hashabl
             f"{list_names(names, 30)}."
         )
     if not isinstance(columns, Mapping):
-        return dict.fromkeys(choices, "use")
+        return dict.fromkeys(choices, "use"), {}
+    periods = {}
     for name, choice in choices.items():
-        check_choice(f"columns[{name!r}]", choice, _CHOICES)
-    return {name: str(choice) for name, choice in choices.items()}
+        match choice:
+            case ("circular", Real() as period) if 0 < float(period) < np.inf:
+                choices[name], periods[name] = "circular", float(period)
+            case ("circular", *_):
+                raise ValueError(
+                    f"columns[{name!r}] needs a period above 0, as in "
+                    f"('circular', 24); got {choice!r}."
+                )
+        check_choice(f"columns[{name!r}]", choices[name], _CHOICES)
+    return {name: str(choice) for name, choice in choices.items()}, periods
 
 
 def read_as_chosen(column: Column, choice: str | None, decimal: str) -> Reading:
@@ -110,10 +123,59 @@ def read_as_chosen(column: Column, choice: str | None, decimal: str) -> Reading:
     return reading
 
 
+def settle_period(reading: Reading, choice: str | None, given: float | None) -> None:
+    """Record the period of a column that goes round, by its nature or as declared."""
+    column = reading.column
+    if column.levels is not None or reading.sort == "unusable":
+        return
+    if choice not in (None, "use", "circular"):
+        return
+    if column.time_dtype == TIME_OF_DAY:
+        reading.period = given or 24.0
+    elif choice == "circular":
+        distinct = np.unique(as_amounts(column).observed)
+        reading.period = given or declared_period(column.name, distinct)
+    elif reading.time_dtype is None:
+        reading.period = find_period(column.name, np.unique(column.observed))
+
+
+def has_value(columns: Iterable[Column]) -> Mask:
+    """Flag the rows that have a value in any of the columns."""
+    return np.any([~np.isnan(column.values) for column in columns], axis=0)
+
+
 def assign_roles(
     readings: Sequence[Reading], choices: Sequence[str | None], only_chosen: bool
 ) -> tuple[list[tuple[str, str]], list[list[int]]]:
-    """Return each column's role with its reason, and the blocks in one unit."""
+    """Return each column's role with its reason, and the blocks in one unit.
+
+    The readings of mostly empty columns, and of those in blocks, get a new sort.
+    """
+    roles, blocks = _roles_by_sort(readings, choices, only_chosen)
+    # Blank rows must not make a column look empty, even if they have an id and a site.
+    # But a few sparse columns do not make blanks of rows that many others fill.
+    usable = [
+        j for j, r in enumerate(readings) if r.sort not in ("unusable", "context")
+    ]
+    used = [j for j, (role, _) in enumerate(roles) if role == "use"]
+    judges = used if only_chosen or 2 * len(used) >= len(usable) else usable + used
+    rows = has_value(readings[j].column for j in judges or range(len(readings)))
+    for reading, choice in zip(readings, choices, strict=True):
+        share = np.isnan(reading.column.values[rows]).mean() if rows.any() else 1
+        if choice is None and share > 0.5 and reading.reason != "empty":
+            reading.sort, reading.is_unclear = "unusable", False
+            reading.reason = f"mostly empty: {min(share, 0.99):.0%} missing"
+    if any(reading.reason.startswith("mostly empty") for reading in readings):
+        roles, blocks = _roles_by_sort(readings, choices, only_chosen)
+    for block in blocks:
+        for j in block:
+            readings[j].sort = "measurement"
+    return roles, blocks
+
+
+def _roles_by_sort(
+    readings: Sequence[Reading], choices: Sequence[str | None], only_chosen: bool
+) -> tuple[list[tuple[str, str]], list[list[int]]]:
     roles: dict[int, tuple[str, str]] = {}
     for j, (reading, choice) in enumerate(zip(readings, choices, strict=True)):
         if reading.sort == "unusable":
@@ -129,15 +191,14 @@ def assign_roles(
     ]
 
     numbers = [j for j in in_play if readings[j].column.levels is None]
-    numbers = [j for j in numbers if choices[j] != "log"]
-    found = find_blocks([readings[j].column for j in numbers])
+    numbers = [j for j in numbers if choices[j] != "log" and not readings[j].period]
+    found = find_blocks([as_amounts(readings[j].column) for j in numbers])
     blocks = [[numbers[i] for i in block] for block in found]
-    for block in blocks:
-        for j in block:
-            readings[j].sort = "measurement"
-            roles.setdefault(j, ("use", f"one of {len(block)} columns in one unit"))
+    sizes = {j: len(block) for block in blocks for j in block}
+    for j, size in sizes.items():
+        roles.setdefault(j, ("use", f"one of {size} columns in one unit"))
 
-    sorts = [readings[j].sort for j in in_play]
+    sorts = ["measurement" if j in sizes else readings[j].sort for j in in_play]
     n_numeric, n_coarse = sorts.count("measurement"), sorts.count("coarse")
     # A column of few values cuts the table into slices, as a category does. Many of
     # them together, as in a questionnaire, are the measurements.
@@ -156,19 +217,6 @@ def assign_roles(
             role = "use" if uses[readings[j].sort] else "describe"
             roles[j] = role, readings[j].reason
     return [roles[j] for j in range(len(readings))], blocks
-
-
-def one_line(text: object, width: int = 40) -> str:
-    """Return users' text cut to a width, without line breaks or control characters."""
-    shown = "".join(c if c.isprintable() else " " for c in str(text)[: width + 1])
-    return shown if len(shown) <= width else shown[: width - 3] + "..."
-
-
-def list_names(names: Sequence[Hashable], at_most: int = 8) -> str:
-    """Return the first names, and how many more there are."""
-    if len(names) <= at_most + 1:
-        return ", ".join(map(one_line, names))
-    return f"{list_names(names[:at_most], at_most)} and {len(names) - at_most:,} more"
 
 
 def describe_decisions(

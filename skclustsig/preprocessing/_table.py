@@ -13,9 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._input._columns import Column
-from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._frames import Table, as_table, column_names, frame_library
+from skclustsig._input._misread import check_header, check_separator
 from skclustsig._input._validation import check_choice, rollback_on_error
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, Mask
+from skclustsig.preprocessing._circles import Circle
 from skclustsig.preprocessing._encoders import (
     CategoryEncoder,
     NumberEncoder,
@@ -23,23 +25,35 @@ from skclustsig.preprocessing._encoders import (
     scale_blocks,
 )
 from skclustsig.preprocessing._impute import DonorImputer
-from skclustsig.preprocessing._read import Table, check_table, read_column
+from skclustsig.preprocessing._read import read_raw
 from skclustsig.preprocessing._roles import (
     ColumnChoices,
     ColumnDecision,
     assign_roles,
     check_columns,
     describe_decisions,
+    has_value,
     nothing_usable,
     read_as_chosen,
+    settle_period,
 )
 
 
 @dataclass
 class Prepared:
-    """A table as a report needs it: the matrix, and the columns in their own units."""
+    """A table as a report needs it, with a row for each of the table's.
+
+    ``sources`` names the table's column for each column of ``matrix``. ``is_filled``
+    marks the cells of the matrix that were gaps; those of a missing category too.
+    ``is_blank`` marks the rows that are all gaps, which must take no part in a fit.
+    ``columns`` are those not set aside, in their own ``units``. ``unclear`` ones seem
+    to hold numbers that could not be read.
+    """
 
     matrix: Floats
+    sources: list[Hashable]
+    is_filled: Mask
+    is_blank: Mask
     columns: dict[Hashable, Column]
     units: dict[Hashable, str]
     unclear: list[Hashable]
@@ -65,6 +79,8 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         - "numeric" uses it as numbers; text that is no number counts as missing.
         - "log" does so on a log scale, and "linear" without taming any value or
           reading any as a code for missing.
+        - "circular" uses it as a point on a circle, as for an hour or a direction. The
+          period is told from the name or the range, or given: ``("circular", 24)``.
         - "category" reads it as categories, which then get the role of the others.
     scale : "auto" or bool, default="auto"
         True gives each numeric column a standard deviation of 1. "auto" does too,
@@ -75,10 +91,11 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
     encoding : {"onehot", "codes"}, default="onehot"
         How categories come out, if they are used. "onehot" gives a column of 0 and 1
         for each, all 0 for a missing or unseen one. "codes" numbers them, with NaN for
-        those, for :func:`~skclustsig.metrics.gower_distances`.
+        those, for :func:`~skclustsig.metrics.gower_distances`; a circular column is
+        then cut open at its thinnest place, and stays one column.
     decimal : {"auto", ".", ","}, default="auto"
         The decimal mark of numbers stored as text. "auto" finds it for each column,
-        and sets the column aside if the text allows both, as "1,234" does.
+        and sets the column aside if the text allows both, as "1,234" beside "980" does.
 
     Attributes
     ----------
@@ -137,7 +154,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : DataFrame or array-like of shape (n_samples, n_features)
-            The table, from pandas or polars. It is not changed.
+            The table, from pandas, polars or pyarrow. It is not changed.
         y : None
             Ignored.
 
@@ -156,16 +173,19 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         check_choice("impute", self.impute, (True, False))
         check_choice("encoding", self.encoding, ("onehot", "codes"))
         check_choice("decimal", self.decimal, ("auto", ".", ","))
-        X = check_table(X)
+        X = as_table(X)
         if X.shape[0] < 2:
             raise ValueError("X has 1 sample; at least 2 rows are needed.")
         names = _unique_names(X)
-        chosen = check_columns(self.columns, names)
+        chosen, periods = check_columns(self.columns, names)
         choices = [chosen.get(name) for name in names]
-        readings = [
-            read_as_chosen(read_column(X, j, name), choices[j], self.decimal)
-            for j, name in enumerate(names)
-        ]
+        raw = [read_raw(X, j, name) for j, name in enumerate(names)]
+        if not chosen:
+            check_separator(raw)
+            check_header(raw)
+        readings = [read_as_chosen(c, chosen.get(c.name), self.decimal) for c in raw]
+        for name, reading in zip(names, readings, strict=True):
+            settle_period(reading, chosen.get(name), periods.get(name))
         only_chosen = not (self.columns is None or isinstance(self.columns, Mapping))
         roles, blocks = assign_roles(readings, choices, only_chosen)
         if all(role != "use" for role, _ in roles):
@@ -184,6 +204,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         self._encoders = {names[j]: encoder for j, encoder in encoders.items()}
         self._record_names(X, names)
 
+        is_blank = ~has_value(readings[j].column for j in encoders)
         self.decisions_, columns = {}, {}
         for j, (name, (role, reason)) in enumerate(zip(names, roles, strict=True)):
             kind, steps = None, []
@@ -192,16 +213,20 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
                 kind = _kind(column)
             if role == "use":
                 steps = readings[j].steps
-                if self.impute and kind == "numeric" and np.isnan(column.values).any():
+                has_gaps = np.isnan(column.values[~is_blank]).any()
+                if self.impute and kind == "numeric" and has_gaps:
                     steps.append("gaps filled")
             self.decisions_[name] = ColumnDecision(role, kind, reason, tuple(steps))
 
         matrix = self._encode(columns)
-        numbers = matrix[:, : len(self._names_of(NumberEncoder))]
+        numbers = matrix[:, : self._n_numbers()]
+        numbers = numbers[~is_blank] if is_blank.any() else numbers
         self._imputer = DonorImputer(numbers) if self.impute and numbers.size else None
         units = {r.column.name: r.number_format.unit for r in readings}
         unclear = [r.column.name for r in readings if r.is_unclear]
-        return Prepared(matrix, columns, units, unclear)
+        sources = [name for name, _ in self._outputs()]
+        is_filled = np.transpose([np.isnan(columns[name].values) for name in sources])
+        return Prepared(matrix, sources, is_filled, is_blank, columns, units, unclear)
 
     def _prepare(self, X: Table) -> Prepared:
         """Fit and transform, and keep the columns that were read on the way."""
@@ -242,15 +267,22 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             The numeric columns that are used, then the categories that are.
         """
         check_is_fitted(self)
-        X = check_table(X)
-        places = self._find_columns(X)
-        columns = {
-            name: encoder.read(read_column(X, places[name], name))
-            for name, encoder in self._encoders.items()
-        }
-        matrix = self._encode(columns)
+        matrix = self._encode(self._read(X))
         self._fill(matrix)
         return matrix
+
+    def _read(self, X: Table) -> dict[Hashable, Column]:
+        """Return the columns of new rows that are used, read as in ``fit``."""
+        X = as_table(X)
+        places = self._find_columns(X)
+        return {
+            name: encoder.read(read_raw(X, places[name], name))
+            for name, encoder in self._encoders.items()
+        }
+
+    def _blank_rows(self, X: Table) -> Mask:
+        """Flag the new rows that have no value in any column used."""
+        return ~has_value(self._read(X).values())
 
     def _record_names(self, X: Table, names: list[Hashable]) -> None:
         self.n_features_in_ = len(names)
@@ -279,24 +311,55 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
     def _names_of(self, sort: type) -> list[Hashable]:
         return [name for name, e in self._encoders.items() if isinstance(e, sort)]
 
-    def _output_order(self) -> list[Hashable]:
-        return self._names_of(NumberEncoder) + self._names_of(CategoryEncoder)
+    def _circles(self) -> dict[Hashable, tuple[Circle, float]]:
+        """Return the columns that come out as points on a circle, with their scale."""
+        return {
+            name: (e.circle, e.spread)
+            for name, e in self._encoders.items()
+            if isinstance(e, NumberEncoder) and e.circle and self.encoding == "onehot"
+        }
+
+    def _outputs(self) -> list[tuple[Hashable, str]]:
+        """Return the source of each column that comes out, and the end of its name."""
+        circles, outputs = self._circles(), []
+        for name in self._names_of(NumberEncoder) + self._names_of(CategoryEncoder):
+            encoder, endings = self._encoders[name], [""]
+            if name in circles:
+                endings = ["_cos", "_sin"]
+            elif isinstance(encoder, CategoryEncoder) and self.encoding == "onehot":
+                endings = [f"={level}" for level in encoder.levels]
+            outputs += [(name, ending) for ending in endings]
+        return outputs
+
+    def _n_numbers(self) -> int:
+        return len(self._names_of(NumberEncoder)) + len(self._circles())
 
     def _encode(self, columns: Mapping[Hashable, Column]) -> Floats:
-        parts: list[Floats] = []
-        for name in self._output_order():
-            encoder = self._encoders[name]
+        parts: dict[Hashable, Floats] = {}
+        for name in self._names_of(NumberEncoder) + self._names_of(CategoryEncoder):
+            encoder, values = self._encoders[name], columns[name].values
             if isinstance(encoder, NumberEncoder):
-                parts.append(encoder.encode(columns[name].values))
+                parts[name] = encoder.encode(values)
             elif self.encoding == "codes":
-                parts.append(columns[name].values)
+                parts[name] = values
             else:
-                parts += [columns[name].values == i for i in range(len(encoder.levels))]
-        return np.ascontiguousarray(np.array(parts, dtype=np.float64).T)
+                parts[name] = np.equal.outer(range(len(encoder.levels)), values)
+        if circles := self._circles():
+            rows = np.vstack(list(parts.values())).T
+            for name, (circle, spread) in circles.items():
+                parts[name] = circle.points(columns[name].values, rows) / spread
+        return np.ascontiguousarray(np.vstack(list(parts.values())).T, np.float64)
 
     def _fill(self, matrix: Floats) -> None:
-        if self._imputer is not None:
-            self._imputer.fill(matrix[:, : len(self._names_of(NumberEncoder))])
+        if self._imputer is None:
+            return
+        self._imputer.fill(matrix[:, : self._n_numbers()])
+        for name, (circle, spread) in self._circles().items():
+            j = self._outputs().index((name, "_cos"))
+            pair = matrix[:, j : j + 2]  # Filled points go back onto the circle.
+            radius = circle.period / (2 * np.pi * spread)
+            angles = np.arctan2(pair[:, 1], pair[:, 0])
+            pair[:] = radius * np.c_[np.cos(angles), np.sin(angles)]
 
     def get_feature_names_out(
         self, input_features: ArrayLike | None = None
@@ -311,7 +374,8 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         Returns
         -------
         feature_names_out : ndarray of str
-            The columns' own names; "column=category" for one-hot columns.
+            The columns' own names; "column=category" for one-hot columns, and
+            "column_cos" and "column_sin" for a circular one.
         """
         check_is_fitted(self)
         given = [str(n) if self._by_name else f"x{n}" for n in self.decisions_]
@@ -324,13 +388,8 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
                 )
             if given != list(getattr(self, "feature_names_in_", given)):
                 raise ValueError("input_features is not equal to feature_names_in_.")
-        shown, names = dict(zip(self.decisions_, given, strict=True)), []
-        for name in self._output_order():
-            encoder = self._encoders[name]
-            if isinstance(encoder, CategoryEncoder) and self.encoding == "onehot":
-                names += [f"{shown[name]}={level}" for level in encoder.levels]
-            else:
-                names.append(shown[name])
+        shown = dict(zip(self.decisions_, given, strict=True))
+        names = [f"{shown[name]}{ending}" for name, ending in self._outputs()]
         return np.array(names, dtype=object)
 
     def summary(self) -> str:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from skclustsig._input._wording import one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig.preprocessing._roles import one_line
 from skclustsig.report._traits import Trait, percent
 
 # Arbitrary slices of one round lump mostly score below the first.

@@ -8,20 +8,25 @@ from sklearn.base import clone
 
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
 from skclustsig._input._columns import Column
-from skclustsig._input._frames import column_names, frame_library
-from skclustsig._input._limits import MAX_K
-from skclustsig._input._validation import check_alpha, check_execution, min_resamples
-from skclustsig._typing import Indices
-from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
-from skclustsig.preprocessing._read import (
-    DATE,
+from skclustsig._input._frames import (
     Table,
-    as_categories,
-    check_table,
-    is_missing,
+    as_table,
+    column_names,
     read_cell,
+    row_name,
 )
-from skclustsig.preprocessing._roles import ColumnChoices, one_line
+from skclustsig._input._labels import as_labels, encode_labels, in_reading_order
+from skclustsig._input._limits import MAX_K
+from skclustsig._input._validation import (
+    check_execution,
+    check_reachable,
+    min_resamples,
+)
+from skclustsig._input._wording import one_line
+from skclustsig._typing import Indices, Mask
+from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
+from skclustsig.preprocessing._read import as_categories
+from skclustsig.preprocessing._roles import ColumnChoices
 from skclustsig.preprocessing._table import Prepared
 from skclustsig.report._content import Cluster, Example, Picture
 from skclustsig.report._geometry import (
@@ -31,8 +36,10 @@ from skclustsig.report._geometry import (
     typical_rows,
 )
 from skclustsig.report._notes import (
+    code_notes,
     cross_table_notes,
     gap_notes,
+    pile_notes,
     repeat_notes,
     size_notes,
     unclear_notes,
@@ -70,7 +77,8 @@ def describe_clusters(
         The table in its own units, with any text, dates and gaps. It is not changed.
     labels : array-like of shape (n_samples,)
         The cluster of each row, as numbers or names. -1 and missing labels mark rows
-        that are in no cluster.
+        that are in no cluster; they still fill a valley. Rows with no value in any
+        column used take no part in distances and valleys.
     columns : list or dict, default=None
         The columns that the clusters were formed from, or a dict of decisions, as in
         :class:`~skclustsig.preprocessing.TablePreprocessor`. Distances and valleys are
@@ -109,13 +117,14 @@ def describe_clusters(
     >>> report.clusters["traits"][0][0]
     'petal length (cm) lower: 1.5 against 4.9'
     """
-    check_alpha(alpha)
+    check_reachable(alpha)
     check_execution(n_jobs, verbose)
     rng = as_generator(random_state)
-    X = check_table(X)
-    labels, names, codes = _read_labels(labels, X.shape[0])
+    X = as_table(X)
+    labels = as_labels(labels, X.shape[0])
     preprocessor = make_preprocessor(preprocessor, columns)
     prepared = preprocessor._prepare(X)
+    names, codes = _read_labels(labels, prepared.is_blank)
 
     merged, notes = None, []
     if uses_categories(preprocessor.decisions_):
@@ -124,9 +133,10 @@ def describe_clusters(
             "category leaves gaps. To test, name numeric columns with columns=[...]."
         )
     elif len(names) > 1:
+        # Rows in no cluster stay: without them, any dense patches would have valleys.
         mapping = merge_clusters(
-            prepared.matrix[codes >= 0],
-            codes[codes >= 0],
+            prepared.matrix[~prepared.is_blank],
+            codes[~prepared.is_blank],
             alpha=alpha,
             n_resamples=enough_resamples(alpha),
             random_state=draw_seed(rng),
@@ -174,34 +184,19 @@ def uses_categories(decisions: Mapping[Hashable, ColumnDecision]) -> bool:
 
 
 def _read_labels(
-    labels: ArrayLike, n_rows: int
-) -> tuple[NDArray[np.generic], list[Hashable], Indices]:
-    """Return a copy of the labels, the clusters' names, and each row's place or -1."""
-    array = np.array(labels)
-    if array.shape != (n_rows,):
-        raise ValueError(
-            f"labels must hold one value for each of X's {n_rows:,} rows; got shape "
-            f"{array.shape}."
-        )
-    if array.dtype.kind == "U" and isinstance(labels, list | tuple):
-        array = np.array(labels, dtype=object)  # Or -1 and NaN would turn into text.
-    items = array.tolist()
-    names = [
-        n for n in dict.fromkeys(items) if not is_missing(n) and n not in (-1, "-1")
-    ]
+    labels: NDArray[np.generic], is_blank: Mask
+) -> tuple[list[Hashable], Indices]:
+    """Return the clusters' names, and each row's place among them or -1."""
+    found, codes = encode_labels(labels, len(labels))
+    # A cluster of nothing but blank rows has no place to be measured from.
+    codes[~np.isin(codes, codes[~is_blank])] = -1
+    names, codes = in_reading_order(found, codes)
     if not 0 < len(names) <= MAX_K:
         raise ValueError(
             f"labels name {len(names):,} clusters; from 1 to {MAX_K:,} can be "
             "described. Pass each row's cluster, with -1 only for rows that have none."
         )
-    # One missing label makes floats of whole numbers.
-    names = [int(n) if isinstance(n, float) and n.is_integer() else n for n in names]
-    if all(isinstance(name, int | float) for name in names):
-        names.sort()
-    else:  # Graph clusterers number their clusters in text: "2" comes before "10".
-        names.sort(key=lambda n: str(n).zfill(20) if str(n).isdigit() else str(n))
-    places = {name: i for i, name in enumerate(names)}
-    return array, names, np.array([places.get(item, -1) for item in items], np.intp)
+    return names, codes
 
 
 def build_report(
@@ -223,7 +218,8 @@ def build_report(
         name: _as_shown(column, decisions[name].role)
         for name, column in prepared.columns.items()
     }
-    sample = Sample.of(prepared.matrix, members, rng)
+    placed = [rows[~prepared.is_blank[rows]] for rows in members]
+    sample = Sample.of(prepared.matrix, placed, rng)
     typical = typical_rows(sample, np.greater(n_gaps, 0))
     clusters = [
         Cluster(name, len(rows), rows_shown)
@@ -243,16 +239,20 @@ def build_report(
     for cluster in clusters:
         cluster.examples = _examples(X, cluster, [*used, *columns])
 
-    notes = repeat_notes(clusters, repeats, used) + size_notes(clusters, codes)
+    notes = repeat_notes(clusters, repeats, used) + size_notes(
+        clusters, codes, prepared.is_blank
+    )
+    notes += pile_notes(prepared.columns, used, clusters, members)
     notes += cross_table_notes(columns, used, codes)
     notes += gap_notes(columns, used, codes) + unclear_notes(prepared.unclear)
+    notes += code_notes(columns, decisions)
     picture = _picture(prepared, used, sample, uses_categories(decisions))
     return ClusterReport(labels, clusters, decisions, notes, picture)
 
 
 def _as_shown(column: Column, role: str) -> Column:
     if column.levels is None and role == "describe":
-        if column.time_dtype == DATE or np.unique(column.observed).size <= _FEW_VALUES:
+        if column.time_dtype or np.unique(column.observed).size <= _FEW_VALUES:
             return as_categories(column)
     elif column.levels is not None:
         return as_categories(column)
@@ -266,7 +266,7 @@ def _examples(X: Table, cluster: Cluster, names: list[Hashable]) -> list[Example
     shown = sorted(shown[:_MAX_EXAMPLE_COLUMNS], key=places.__getitem__)
     return [
         Example(
-            one_line(X.index[i] if frame_library(X) == "pandas" else i),
+            one_line(row_name(X, i)),
             {name: _cell_text(read_cell(X, i, places[name])) for name in shown},
         )
         for i in cluster.typical_rows
@@ -284,7 +284,7 @@ def _picture(
 ) -> Picture:
     codes = np.repeat(np.arange(len(sample.groups)), list(map(len, sample.groups)))
     drawn = "" if len(codes) == len(prepared.matrix) else f" {len(codes):,} are drawn."
-    if len(used) <= 2 and not has_categories:
+    if len(used) == prepared.matrix.shape[1] <= 2 and not has_categories:
         axes = one_line(used[0]), one_line(used[1]) if len(used) == 2 else "Rows"
         where = "across and up" if len(used) == 2 else "across"
         shown = " and ".join(axes[: len(used)])

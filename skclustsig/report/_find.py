@@ -10,13 +10,17 @@ from sklearn.pipeline import Pipeline
 from skclustsig._engine._isolation import isolated
 from skclustsig._engine._progress import progress
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
-from skclustsig._input._validation import check_alpha, check_execution
-from skclustsig._typing import Floats, Labels
+from skclustsig._input._frames import Table, as_table
+from skclustsig._input._labels import encode_labels
+from skclustsig._input._validation import (
+    check_execution,
+    check_reachable,
+)
+from skclustsig._typing import Floats, Indices, Labels
 from skclustsig.cluster import KMedoids
 from skclustsig.metrics import gower_distances
 from skclustsig.nulls import CopulaNull
 from skclustsig.preprocessing import TablePreprocessor
-from skclustsig.preprocessing._read import Table, check_table
 from skclustsig.preprocessing._roles import ColumnChoices
 from skclustsig.report._content import HIGHLY_REPRODUCIBLE
 from skclustsig.report._describe import (
@@ -26,6 +30,7 @@ from skclustsig.report._describe import (
     uses_categories,
 )
 from skclustsig.report._geometry import Sample, reproducibility
+from skclustsig.report._model import TablePipeline, for_all_rows
 from skclustsig.report._report import ClusterReport
 from skclustsig.selection import CalibratedValiditySelector
 from skclustsig.separation import SignificantClustering
@@ -58,8 +63,8 @@ def find_clusters(
     Parameters
     ----------
     X : DataFrame or array-like of shape (n_samples, n_features)
-        The table, from pandas or polars, with any ids, text, dates and gaps. It is not
-        changed.
+        The table, from pandas, polars or pyarrow, with any ids, text, dates and gaps.
+        It is not changed.
     columns : list or dict, default=None
         The columns to cluster on; or a dict that overrules the decisions for some, such
         as ``{"age": "describe", "year": "use"}``. See
@@ -81,7 +86,8 @@ def find_clusters(
     -------
     report : ClusterReport
         Print its ``summary()``, or show it in a notebook. ``labels`` has the cluster of
-        each row, and ``model.predict`` assigns new rows of the raw table.
+        each row, and ``model.predict`` assigns new rows of the raw table. A row with no
+        value in any column used gets -1.
 
     See Also
     --------
@@ -100,10 +106,10 @@ def find_clusters(
     >>> bool((report.model.predict(geyser.head()) == report.labels[:5]).all())
     True
     """
-    check_alpha(alpha)
+    check_reachable(alpha)
     check_execution(n_jobs, verbose)
     rng = as_generator(random_state)
-    X = check_table(X)
+    X = as_table(X)
     preprocessor = make_preprocessor(preprocessor, columns)
     settings = {
         "alpha": alpha,
@@ -114,26 +120,28 @@ def find_clusters(
     with progress(verbose) as state:
         state.label = "preparing the table"
         prepared = preprocessor._prepare(X)
+        rows = np.flatnonzero(~prepared.is_blank)
+        matrix = prepared.matrix[rows] if prepared.is_blank.any() else prepared.matrix
         state.label = "looking for clusters"
         if is_mixed := uses_categories(preprocessor.decisions_):
-            model = _fit_mixed(X, preprocessor, settings)
+            model = _fit_mixed(X, rows, preprocessor, settings)
         else:
-            model = _fit_numeric(prepared.matrix, preprocessor, settings)
+            model = _fit_numeric(matrix, preprocessor, settings)
         preprocessor, clusterer = model
         state.label, state.total = "describing the clusters", 0
-        labels = clusterer.labels_.copy()
-        names, codes = np.unique(labels, return_inverse=True)
+        labels = for_all_rows(clusterer.labels_, prepared.is_blank)
+        names, codes = encode_labels(labels, len(labels))
         # The search has already shown a valley between every two clusters.
         groups = None if is_mixed else np.arange(len(names))
         report = build_report(
             X, prepared, preprocessor, labels, names.tolist(), codes, groups, rng
         )
         if is_mixed:
-            segments = _mixed_segments(X, model, prepared.matrix, rng)
+            segments = _mixed_segments(X, rows, model, matrix, rng)
         else:
             segments = clusterer.segment_labels_
     report.pvalue, report.model = float(clusterer.pvalue_), model
-    report.segment_labels = segments.copy()
+    report.segment_labels = for_all_rows(segments, prepared.is_blank)
     report.notes[:0] = _method_notes(report, len(np.unique(segments)), is_mixed)
     return report
 
@@ -143,16 +151,19 @@ def _fit_numeric(
 ) -> Pipeline:
     clusterer = SignificantClustering().set_params(**settings)
     clusterer.set_params(n_resamples=enough_resamples(clusterer.alpha)).fit(matrix)
-    return Pipeline([("prepare", preprocessor), ("cluster", clusterer)])
+    return TablePipeline([("prepare", preprocessor), ("cluster", clusterer)])
 
 
 def _fit_mixed(
-    X: Table, preprocessor: TablePreprocessor, settings: Mapping[str, object]
+    X: Table,
+    rows: Indices,
+    preprocessor: TablePreprocessor,
+    settings: Mapping[str, object],
 ) -> Pipeline:
     # Gower's distance takes gaps as they are, and the null model copies them.
     preprocessor = clone(preprocessor).set_params(encoding="codes", impute=False)
-    matrix = preprocessor.fit_transform(X)
-    kinds = [preprocessor.decisions_[n].kind for n in preprocessor._output_order()]
+    prepared = preprocessor._prepare(X)
+    kinds = [preprocessor.decisions_[name].kind for name in prepared.sources]
     types: dict[str | int, str] = {
         j: kind for j, kind in enumerate(kinds) if kind in ("nominal", "ordinal")
     }
@@ -166,15 +177,15 @@ def _fit_mixed(
         max_samples=_MIXED_SAMPLE_ROWS,
     )
     with isolated() as caught:
-        clusterer.set_params(**settings).fit(matrix)
+        clusterer.set_params(**settings).fit(prepared.matrix[rows])
     for warning in caught:
         if "k_values" not in warning.text:  # Not the caller's to set; see the notes.
             warning.issue()
-    return Pipeline([("prepare", preprocessor), ("cluster", clusterer)])
+    return TablePipeline([("prepare", preprocessor), ("cluster", clusterer)])
 
 
 def _mixed_segments(
-    X: Table, model: Pipeline, matrix: Floats, rng: np.random.Generator
+    X: Table, rows: Indices, model: Pipeline, matrix: Floats, rng: np.random.Generator
 ) -> Labels:
     """Return the clusters; if there are none, the best cut, if that is reproducible."""
     preprocessor, selector = model
@@ -182,14 +193,14 @@ def _mixed_segments(
         return selector.labels_
     cutter = clone(selector.estimator)
     cutter.set_params(n_clusters=selector.best_k_, random_state=draw_seed(rng))
-    cut = cutter.fit_predict(preprocessor.transform(X))
+    cut = cutter.fit_predict(preprocessor.transform(X)[rows])
     members = [np.flatnonzero(cut == label) for label in np.unique(cut)]
     scores = reproducibility(Sample.of(matrix, members, rng), rng, seek_valleys=False)
     return cut if (scores >= HIGHLY_REPRODUCIBLE).all() else selector.labels_
 
 
 def _method_notes(report: ClusterReport, n_segments: int, is_mixed: bool) -> list[str]:
-    notes, n_rows = [], len(report.labels)
+    notes, n_rows = [], np.count_nonzero(report.labels != -1)
     if is_mixed:
         sampled = n_rows > _MIXED_SAMPLE_ROWS
         notes.append(

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from html import escape
 
+from skclustsig._input._wording import list_names, one_line
 from skclustsig.plot._marks import cluster_colours
 from skclustsig.plot._report import clusters_png
-from skclustsig.preprocessing._roles import list_names, one_line
 from skclustsig.report._content import Cluster, Content
 
 # Up to this many clusters, all their details show at once.

@@ -7,8 +7,10 @@ import numpy as np
 
 from skclustsig._input._columns import Column
 from skclustsig._input._limits import FEW_POINTS
-from skclustsig._typing import Indices
-from skclustsig.preprocessing._roles import list_names
+from skclustsig._input._wording import list_names, one_line
+from skclustsig._typing import Indices, Mask
+from skclustsig.preprocessing import ColumnDecision
+from skclustsig.preprocessing._patterns import FEW_VALUES
 from skclustsig.report._content import Cluster
 from skclustsig.report._traits import repeat_text
 
@@ -66,10 +68,16 @@ def cross_table_notes(
     ]
 
 
-def size_notes(clusters: list[Cluster], codes: Indices) -> list[str]:
-    """Point out rows in no cluster, and clusters of a few rows."""
+def size_notes(clusters: list[Cluster], codes: Indices, is_blank: Mask) -> list[str]:
+    """Point out blank rows, others in no cluster, and clusters of a few rows."""
     notes = []
-    if n_noise := np.count_nonzero(codes < 0):
+    if n_blank := np.count_nonzero(is_blank):
+        rows = "1 row has" if n_blank == 1 else f"{n_blank:,} rows have"
+        fate = "are in no cluster (label -1)"
+        if (codes[is_blank] >= 0).any():
+            fate = "take no part in distances and valleys"
+        notes.append(f"{rows} no value in any column used. Such rows {fate}.")
+    if n_noise := np.count_nonzero((codes < 0) & ~is_blank):
         rows = "1 row is" if n_noise == 1 else f"{n_noise:,} rows are"
         notes.append(f"{rows} in no cluster, and left out of the comparisons.")
     few = min(FEW_POINTS, len(codes) / 10)
@@ -78,24 +86,69 @@ def size_notes(clusters: list[Cluster], codes: Indices) -> list[str]:
     return notes
 
 
+def pile_notes(
+    columns: Mapping[Hashable, Column],
+    used: list[Hashable],
+    clusters: list[Cluster],
+    members: list[Indices],
+) -> list[str]:
+    """Point out clusters that are one repeated value, far from all of its column."""
+    notes = []
+    for name in used if len(clusters) > 1 else ():
+        values, distinct = columns[name].values, np.unique(columns[name].observed)
+        if columns[name].levels is not None or len(distinct) < 4:
+            continue
+        for value, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+            if np.abs(rest - value).min() < np.ptp(rest) / 2:
+                continue
+            shares = [np.mean(values[rows] == value) for rows in members]
+            piles = [c.title for c, s in zip(clusters, shares, strict=True) if s > 0.9]
+            if piles:
+                notes.append(
+                    f"In cluster{'s' * (len(piles) > 1)} {list_names(piles)}, "
+                    f"{one_line(name)} is nearly always exactly {value:.7g}, far from "
+                    'its other values. If that is a code for "missing", replace it '
+                    "with NaN."
+                )
+    return notes
+
+
+def code_notes(
+    columns: Mapping[Hashable, Column], decisions: Mapping[Hashable, ColumnDecision]
+) -> list[str]:
+    """Point out columns that were used as amounts, and may number categories."""
+    by_top = defaultdict(list)
+    for name, decision in decisions.items():
+        if (decision.role, decision.kind) == ("use", "numeric"):
+            distinct = np.unique(columns[name].observed)
+            is_numbering = distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
+            is_short = len(distinct) <= FEW_VALUES < len(columns[name].values) / 2
+            if is_numbering and is_short and decision.reason != "as you asked":
+                by_top[distinct[-1]].append(name)
+    names = [name for alike in by_top.values() for name in alike]
+    # Three or more on one scale are ratings.
+    if not names or max(map(len, by_top.values())) >= 3:
+        return []
+    return [
+        f"The few whole numbers in {list_names(names)} were used as amounts. If they "
+        "stand for categories, say so, as in "
+        f"columns={{{one_line(repr(names[0]), 200)}: 'category'}}."
+    ]
+
+
 def gap_notes(
     columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
 ) -> list[str]:
-    """Point out rows and columns that rest on filled values."""
+    """Point out columns that rest on filled values."""
     if codes.max() < 1:
         return []
-    notes, is_gap = [], np.array([np.isnan(columns[name].values) for name in used])
-    if n_blank := np.count_nonzero(is_gap.all(axis=0) & (codes >= 0)):
-        notes.append(
-            f"{n_blank:,} row{' has' if n_blank == 1 else 's have'} no value in any "
-            "column used, so nothing supports the cluster given there."
-        )
-    if gappy := [used[j] for j in np.flatnonzero(is_gap.mean(axis=1) > 1 / 3)]:
-        notes.append(
-            f"Over a third of the values are missing in {list_names(gappy)}. Trust a "
-            "cluster less if only such columns set it apart."
-        )
-    return notes
+    shares = {name: np.isnan(columns[name].values[codes >= 0]).mean() for name in used}
+    if not (gappy := [name for name in used if shares[name] > 1 / 3]):
+        return []
+    return [
+        f"Over a third of the values are missing in {list_names(gappy)}. Trust a "
+        "cluster less if only such columns set it apart."
+    ]
 
 
 def unclear_notes(names: list[Hashable]) -> list[str]:

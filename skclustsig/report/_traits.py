@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skclustsig._input._columns import Column
+from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Floats, Indices
-from skclustsig.preprocessing._roles import list_names, one_line
 
 # Smaller effects are not worth a reader's time.
 _MIN_EFFECT = 0.2

@@ -148,7 +148,9 @@ def test_categories_are_not_tested_for_valleys(penguins):
 
 
 def test_notes_on_gaps_unclear_text_and_cross_tables(three_groups):
-    X = pd.DataFrame(three_groups).assign(paid=[f"{i}1,000" for i in range(1, 61)])
+    X = pd.DataFrame(three_groups).assign(
+        paid=["980", *(f"{i}1,000" for i in range(1, 60))]
+    )
     X.loc[:24, 0] = np.nan
     text = " ".join(describe_clusters(X, np.arange(60) % 3, random_state=0).notes)
     assert "Over a third of the values are missing in 0." in text

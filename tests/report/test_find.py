@@ -33,7 +33,7 @@ def test_penguins_as_they_came(penguins, report):
     assert report.n_clusters == 3
     assert report.pvalue <= 0.05
     assert adjusted_rand_score(penguins[1], report.labels) > 0.85
-    assert report.clusters["size"] == np.bincount(report.labels).tolist()
+    assert report.clusters["size"] == np.bincount(report.labels + 1)[1:].tolist()
     assert report.segment_labels.shape == (344,)
     assert "Set aside: rownames (a row counter)." in report.summary()
     assert len(report.summary().splitlines()) <= 30
@@ -102,7 +102,7 @@ def test_a_table_of_categories_goes_to_the_mixed_data_test():
     new = X.iloc[1:4].assign(q1="unheard of", q2=None)
     assert_array_equal(found.model.predict(new), found.labels[1:4])
     blank = pd.DataFrame(dict.fromkeys(X, [None]))  # noqa: RUF024
-    assert found.model.predict(blank)[0] in range(3)
+    assert found.model.predict(blank)[0] == -1
 
 
 def test_columns_and_preprocessor_are_the_callers_to_set(penguins, capsys):

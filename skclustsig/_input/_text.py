@@ -20,11 +20,16 @@ _NO_VALUE = frozenset(
 )
 # Texts that differ only in these digits have one layout, which is examined once.
 _LAYOUT = str.maketrans("23456789", "11111111")
-_CURRENCIES = "$€£¥₹"
+_SIGNS = "$€£¥₹₩₽₺₪₦₱฿"
+# Any three capitals would also take ids such as "ORD 1041" for amounts.
+_CURRENCY = (
+    rf"[A-Z]{{0,3}}[{_SIGNS}]|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|HKD|SGD|INR|BRL|MXN"
+    r"|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|ZAR|KRW|IDR|AED|SAR|NGN|[Kk]r\.?|Rs\.?|Rp|RM"
+)
 _AMOUNT = re.compile(
-    rf"([-+]?)([{_CURRENCIES}]?) ?(-?)"
+    rf"([-+]?)({_CURRENCY})? ?(-?)"
     r"([.,]?\d(?:[\d.,' ]*\d)?\.?(?:[eE][-+]?\d+)?)"
-    rf" ?([%{_CURRENCIES}]|(?:°|[^\W\d_])(?:[^\W\d_]|/){{0,7}})?"
+    rf" ?(%|{_CURRENCY}|(?:°|[^\W\d_²³])(?:[^\W\d_]|/){{0,7}})?"
 )
 _DIGITS = {
     mark: re.compile(
@@ -39,6 +44,7 @@ _DATE = re.compile(
     r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)"
     r"|(?:19|20)\d\d(?:[-/][01]\d|[- ]?[qw]\d\d?)|\d\d?:\d\d(?::\d\d)?(?:\.\d+)?"
     rf"|(?:\d\d?\.?[- ]?)?{_MONTH}[- ]?\d{{1,4}}(?:,? \d{{4}})?"
+    rf"|(?:19|20)\d\d[- ]{_MONTH}"
     r")(?:[t ,].*|z)?",
     re.IGNORECASE,
 )
@@ -57,7 +63,7 @@ class NumberFormat:
         found: list[float | None] = []
         for level in levels:
             if isinstance(level, str):
-                if (layout := level.translate(_LAYOUT)) not in readers:
+                if (layout := _layout(level)) not in readers:
                     readers[layout] = self._reader(layout)
                 found.append(readers[layout](level))
             else:
@@ -79,8 +85,8 @@ class NumberFormat:
         value = self._read(layout)
         if value is None or np.isnan(value):
             return lambda text: value
-        is_plain = layout.strip().strip(_CURRENCIES).isascii()
-        if not is_plain or re.search(r"[eE][-+]?\d", layout):
+        is_plain = layout.strip().strip(_SIGNS).isascii()
+        if not is_plain or re.search(r"[eE][-+]?\d|[a-z]\.", layout):
             return self._read
         sign = math.copysign(1, value)
         table = {ord(c): None for c in layout if not c.isdigit()}
@@ -88,12 +94,22 @@ class NumberFormat:
         return lambda text: sign * float(text.translate(keep))
 
 
+def _with_powers(text: str) -> str:
+    return text.replace("m2", "m²").replace("m3", "m³")
+
+
+def _layout(text: str) -> str:
+    return _with_powers(text).translate(_LAYOUT)
+
+
 def _split(text: str) -> tuple[str, str]:
     """Return the signed digits of an amount and its unit; no digits if it is none."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
         text = text.replace("\u2212", "-").replace("\u2019", "'")
-    text = text.strip().removeprefix("'")  # A spreadsheet's mark for "keep as text".
+    text = (
+        _with_powers(text).strip().removeprefix("'")
+    )  # A spreadsheet's mark for "keep as text".
     if text[:1] == "(" and text[-1:] == ")":  # An accountant's minus.
         text = "-" + text[1:-1]
     elif text[-1:] == "-":  # And an accounting system's.
@@ -117,6 +133,12 @@ def _written(levels: Sequence[object]) -> list[str]:
     return [text for text in texts if text.strip().lower() not in _NO_VALUE]
 
 
+def is_word(cell: object) -> bool:
+    """Tell whether a cell is text with a letter, and neither an amount nor a gap."""
+    texts = _written([cell])
+    return bool(texts) and any(map(str.isalpha, texts[0])) and not _split(texts[0])[0]
+
+
 def looks_like_dates(levels: Sequence[object]) -> bool:
     """Tell whether most of the texts are dates or times of day."""
     texts = _written(levels)
@@ -128,19 +150,19 @@ def looks_like_numbers(levels: Sequence[object]) -> bool:
     digits = [_split(text)[0] for text in _written(levels)]
     if any(re.fullmatch(r"0\d+", text) for text in digits):
         return False
-    n_numbers = sum(type(level) in (int, float) for level in levels)
+    n_numbers = sum(isinstance(level, Real | Decimal) for level in levels)
     return n_numbers + sum(map(bool, digits)) > (n_numbers + len(digits)) / 2
 
 
 def infer_format(levels: Sequence[object], decimal: str) -> tuple[NumberFormat, str]:
     """Return the format of a column of amounts, and what is unclear in it, if any."""
-    examples = {t.translate(_LAYOUT): t for t in levels if isinstance(t, str)}
+    examples = {_layout(t): t for t in levels if isinstance(t, str)}
     amounts = {text: _split(text) for text in _written(list(examples.values()))}
     amounts = {text: parts for text, parts in amounts.items() if parts[0]}
     example_of = {unit: text for text, (_, unit) in amounts.items()}
     unit = max(example_of, key=len, default="")
     # A bare 500 beside "$20" is in dollars; beside "2k" or "3%" it may be anything.
-    if len(set(example_of) - ({""} if unit in _CURRENCIES else set())) > 1:
+    if len(set(example_of) - ({""} if re.fullmatch(_CURRENCY, unit) else set())) > 1:
         first, second = list(example_of.values())[:2]
         return NumberFormat(), (
             f"its numbers are in several units, as in {first!r} and {second!r}; "
@@ -163,9 +185,9 @@ def infer_format(levels: Sequence[object], decimal: str) -> tuple[NumberFormat, 
             f"it has both decimal points and commas, as in {only['.']!r} and "
             f"{only[',']!r}; convert them to one"
         )
-    # If all are like "1.234", the other reading is the same in a smaller unit.
-    is_plain = all("." in digits for digits, _ in amounts.values())
-    if only or twofold is None or is_plain or unit in ("$", "£"):
+    # If all are like "1.234", or all like "1,234", the two readings scale alike.
+    is_plain = any(all(mark in d for d, _ in amounts.values()) for mark in ".,")
+    if only or twofold is None or is_plain or unit in ("$", "£", "US$", "USD", "GBP"):
         return NumberFormat(next(iter(only), "."), unit), ""
     return NumberFormat(), (
         f"the mark in {twofold.strip()!r} may be for decimals or for thousands; say "
