@@ -43,8 +43,9 @@ class Graph:
         """The counter of links between groups of the points."""
         return Necks(np.ascontiguousarray(self.points), self.nearest)
 
+    @cached_property
     def close_links(self) -> sparse.csr_array:
-        """Return the symmetric matrix that links each point to its nearest few."""
+        """The symmetric matrix that links each point to its nearest few."""
         one_way = _membership(self.nearest[:, :_N_CLOSE])
         return (one_way + one_way.T).tocsr()
 

@@ -40,6 +40,7 @@ class Landscape:
     ) -> None:
         self.rows, self.kept, self.sample, self.limits = rows, kept, sample, limits
         self.points = rows[sample]
+        #: Whether the graph's points are all the rows.
         self.is_whole = len(sample) == len(rows)
 
     @cached_property
@@ -50,7 +51,22 @@ class Landscape:
     @cached_property
     def valleys(self) -> Valleys:
         """The kernel that measures valleys among the rows."""
-        return Valleys(self.rows, self.graph.close_links() if self.is_whole else None)
+        return Valleys(self.rows, self.graph.close_links if self.is_whole else None)
+
+    def varied(self, rows: Floats, kept: Indices) -> "Landscape":
+        """Return the landscape of another version of the rows, with this one's graph.
+
+        What touches what is much the same in every version, and the graph is dear.
+        """
+        other = Landscape(self.rows, kept, self.sample, self.limits)
+        other.rows, other.graph = rows, self.graph
+        if np.array_equal(kept, self.kept):
+            other.kept, other.owner = self.kept, self.owner
+        else:
+            other.owner, other.is_whole = nearest_point(rows, self.points), False
+        links = self.graph.close_links if other.is_whole else None
+        other.valleys = Valleys(rows, links, self.rows)
+        return other
 
     @cached_property
     def owner(self) -> Indices:

@@ -87,12 +87,11 @@ def final_tree(
 
         @cache
         def evidence_in(each: Landscape) -> float:
-            pair = a, b, border
-            if each is not landscape:
-                pair = each.pair(sides[labels_in(each)])
-            if not len(pair[2]):  # They do not even touch.
-                return evidence_in(landscape)
-            return each.evidence(each.sample, each.graph, *pair, n_rows)
+            rows = a, b
+            if each.kept is not landscape.kept:
+                marks = sides[labels_in(each)]
+                rows = np.flatnonzero(marks > 0), np.flatnonzero(marks < 0)
+            return each.evidence(each.sample, graph, *rows, border, n_rows)
 
         def mean_beside(level: float) -> float:
             if len(versions) == 1:

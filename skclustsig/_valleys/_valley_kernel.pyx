@@ -25,10 +25,11 @@ cdef enum:
 cdef class Valleys(Patch):
     """Measure valleys between groups of the rows of X. Not for two threads at once.
 
-    ``links`` is a symmetric CSR matrix of the rows' close neighbours, if known.
+    ``links`` is a symmetric CSR matrix of the rows' close neighbours, if known. Edges
+    join rows of ``anchors``, which is X itself unless X is another version of it.
     """
 
-    cdef const double[:, ::1] X
+    cdef const double[:, ::1] X, anchors
     # Both groups' rows, and their squared distances to the middle of the edge ``ends``.
     cdef Py_ssize_t[::1] items
     cdef double[::1] keys
@@ -38,14 +39,14 @@ cdef class Valleys(Patch):
     cdef unsigned char[::1] is_open
     cdef Py_ssize_t[::1] reached
 
-    def __init__(self, const double[:, ::1] X, links=None):
+    def __init__(self, const double[:, ::1] X, links=None, anchors=None):
         Patch.__init__(self, X.shape[1])
-        self.X = X
+        self.X, self.anchors = X, X if anchors is None else anchors
         self.keys, self.items = np.empty(len(X)), np.empty(len(X), dtype=np.intp)
         self.starts = self.others = None
         if links is not None:
-            self.starts = links.indptr.astype(np.intc)
-            self.others = links.indices.astype(np.intc)
+            self.starts = links.indptr.astype(np.intc, copy=False)
+            self.others = links.indices.astype(np.intc, copy=False)
             self.is_open = np.zeros(len(X), dtype=np.uint8)
             self.reached = np.empty(len(X), dtype=np.intp)
 
@@ -112,8 +113,8 @@ cdef class Valleys(Patch):
             for site in range(n_sites):
                 a, b = edges[sites[site], 0], edges[sites[site], 1]
                 if min(
-                    self.to_site(edges[edge, 0], a, b),
-                    self.to_site(edges[edge, 1], a, b),
+                    self.to_site(&self.anchors[edges[edge, 0], 0], a, b),
+                    self.to_site(&self.anchors[edges[edge, 1], 0], a, b),
                 ) <= reach[site]:
                     break
             else:
@@ -154,13 +155,13 @@ cdef class Valleys(Patch):
         return weakest
 
     cdef inline double to_site(
-        self, Py_ssize_t row, Py_ssize_t a, Py_ssize_t b
+        self, const double* row, Py_ssize_t a, Py_ssize_t b
     ) noexcept nogil:
-        """Return the squared distance from a row to the midpoint of rows a and b."""
+        """Return the squared distance from a row to the middle of anchors a and b."""
         cdef double total = 0
         cdef int j
         for j in range(self.d):
-            total += squared(self.X[row, j] - 0.5 * (self.X[a, j] + self.X[b, j]))
+            total += squared(row[j] - 0.5 * (self.anchors[a, j] + self.anchors[b, j]))
         return total
 
     cdef void measure_from(
@@ -174,7 +175,7 @@ cdef class Valleys(Patch):
         self.ends[0], self.ends[1] = a, b
         for i in range(n0 + second.shape[0]):
             self.items[i] = first[i] if i < n0 else second[i - n0]
-            self.keys[i] = self.to_site(self.items[i], a, b)
+            self.keys[i] = self.to_site(&self.X[self.items[i], 0], a, b)
 
     cdef int load(
         self, const Py_ssize_t* items, Py_ssize_t n, Py_ssize_t step, int start

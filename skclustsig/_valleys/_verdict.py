@@ -16,7 +16,7 @@ from skclustsig._valleys._borders import tidy_borders
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows, Table
 from skclustsig._valleys._draws import Redraw, beat_draws, has_short_scales
-from skclustsig._valleys._landscape import Landscape, Limits
+from skclustsig._valleys._landscape import Limits
 from skclustsig._valleys._merging import NO_MERGES
 from skclustsig._valleys._search import Split, propose_splits, top_evidence
 from skclustsig._valleys._tree import ValleyTree, final_tree
@@ -174,11 +174,7 @@ class ValleyTest:
         # The best cut, though too weak, gives the p-value and the clearest dip.
         splits = splits or [Split(*whole, len(first.rows))]
         groups = splits[-1].groups
-
-        def labels_in(landscape: Landscape) -> Indices:
-            return versions.carry(groups, landscape)[landscape.owner]
-
-        tree = final_tree(versions, labels_in, level, splits)
+        tree = final_tree(versions, lambda each: groups[each.owner], level, splits)
         return self._confirm(Verdict(view, versions, tree, groups, self.alpha))
 
     def _confirm(self, verdict: Verdict) -> Verdict:
@@ -231,7 +227,7 @@ class _SearchOnce:
             if other := _VIEWS[self.view_name][0](counted, view.space, rng):
                 view, points = other, other.space.transform(X)
         versions = Versions(counted, view.space, points, self.limits, rng)
-        return top_evidence(versions.first, self.level, rng) if view.share else 0.0
+        return top_evidence(versions, self.level, rng) if view.share else 0.0
 
 
 def _shows_more(new: Verdict, old: Verdict) -> bool:
