@@ -45,6 +45,8 @@ def cut_tree(children: Labels, k: int) -> Labels:
 
 def renumber(labels: Labels) -> Indices:
     """Return the labels as 0, 1, ... in their order."""
+    if labels.dtype.kind == "i" and labels.size and 0 <= labels.min() <= labels.max() < len(labels):
+        return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]  # Without sorting.
     return np.unique(labels, return_inverse=True)[1]
 
 
@@ -55,6 +57,7 @@ def rank_by_size(labels: Indices) -> Indices:
 
 def split_by(labels: Indices) -> list[Indices]:
     """Return the positions of each label."""
-    order = np.argsort(labels, kind="stable")
     ends = np.cumsum(np.bincount(labels)).tolist()
+    # NumPy sorts short integers by their digits, in linear time.
+    order = np.argsort(labels.astype(np.min_scalar_type(len(ends))), kind="stable")
     return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]

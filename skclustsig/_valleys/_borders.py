@@ -4,24 +4,28 @@ import numpy as np
 
 from skclustsig._geometry._partitions import split_by
 from skclustsig._typing import Floats, Indices
+from skclustsig._valleys._graph import Graph
 from skclustsig._valleys._landscape import Landscape
 
 _MAX_BEND = 0.15
 _DEGREES_OF_FREEDOM = 10
 
 
-def tidy_borders(land: Landscape, labels: Indices) -> Indices:
+def tidy_borders(
+    landscape: Landscape, sample: Indices, graph: Graph, labels: Indices
+) -> Indices:
     """Move points on a border to the likelier side, between groups that are straight.
 
     The pieces' borders only roughly follow the valleys. These are steps of EM for a
     mixture of t distributions, in which a point can join only a group that it touches.
+    ``graph`` is that of the landscape's rows ``sample``.
     """
-    points, groups = land.points, split_by(labels)
-    bends = [land.valleys.bend(land.sample[group]) for group in groups]
+    points, groups = graph.points, split_by(labels)
+    bends = [landscape.valleys.bend(sample[group]) for group in groups]
     is_straight = np.less(bends, _MAX_BEND)
     shares = np.eye(len(groups))[labels]
     for _ in range(5):
-        votes = land.graph.votes(labels)
+        votes = graph.votes(labels)
         is_open = votes > 0.01 * votes.sum(axis=1, keepdims=True)
         is_open &= is_straight & is_straight[labels, None]
         is_open[np.arange(len(labels)), labels] = True
@@ -29,7 +33,7 @@ def tidy_borders(land: Landscape, labels: Indices) -> Indices:
         for group, rows in enumerate(is_open.T):
             scores[rows, group] = _log_density(points, shares[:, group], points[rows])
         moved = scores.argmax(axis=1)
-        smallest = np.minimum([len(group) for group in groups], land.limits.min_size)
+        smallest = np.minimum([len(group) for group in groups], landscape.limits.min_size)
         if (np.bincount(moved, minlength=len(groups)) < smallest).any():
             break
         labels, shares = moved, np.exp(scores - scores.max(axis=1, keepdims=True))

@@ -5,12 +5,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from sklearn.metrics import pairwise_distances_argmin_min
-from sklearn.neighbors import NearestNeighbors
+from sklearn.utils import gen_batches
 
 from skclustsig._geometry._partitions import renumber
+from skclustsig._geometry._samples import nearest_point
 from skclustsig._typing import Floats, Indices
+from skclustsig._valleys._graph_kernel import (
+    add_votes,
+    both_ways,
+    components,
+    shared_neighbours,
+    smallest_in_rows,
+)
 from skclustsig._valleys._neck_kernel import Necks
 from skclustsig._valleys._pieces_kernel import join_points
 
@@ -19,6 +25,7 @@ from skclustsig._valleys._pieces_kernel import join_points
 _N_CLOSE = 10
 _N_EDGES = 20
 _N_NEIGHBOURS = 48
+_BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True)
@@ -44,10 +51,9 @@ class Graph:
         return Necks(np.ascontiguousarray(self.points), self.nearest)
 
     @cached_property
-    def close_links(self) -> sparse.csr_array:
-        """The symmetric matrix that links each point to its nearest few."""
-        one_way = _membership(self.nearest[:, :_N_CLOSE])
-        return (one_way + one_way.T).tocsr()
+    def close_links(self) -> tuple[Indices, Indices]:
+        """The links of each point with its nearest few: their starts, and far ends."""
+        return both_ways(_edges_to(self.nearest[:, :_N_CLOSE]), len(self.points))[:2]
 
     def contacts(self, border: Indices) -> Indices:
         """Return a border's edges, less those that only reach across from afar."""
@@ -56,64 +62,69 @@ class Graph:
 
     def votes(self, labels: Indices) -> Floats:
         """Return, for each point and label, the weight of its neighbours with it."""
-        return self.matrix @ np.eye(labels.max() + 1)[labels]
+        votes = np.zeros((len(labels), labels.max() + 1))
+        add_votes(self.edges, self.weights, labels, votes)
+        return votes
 
 
-def _membership(lists: Indices) -> sparse.csr_array:
-    """Return the square matrix with a 1 for each point in each point's list."""
+def _edges_to(lists: Indices) -> Indices:
+    """Return an edge from each point to each point in its list."""
     n, k = lists.shape
-    parts = np.ones(n * k), lists.ravel(), np.arange(n + 1) * k
-    return sparse.csr_array(parts, shape=(n, n))
+    return np.column_stack([np.repeat(np.arange(n), k), lists.ravel()])
+
+
+def _nearest_others(points: Floats, k: int) -> tuple[Floats, Indices]:
+    """Return the distances to each point's k nearest others, and their numbers."""
+    # For so many neighbours of so few points, this beats scikit-learn's trees.
+    points = points - points.mean(axis=0)
+    norms = np.square(points).sum(axis=1)
+    padded = np.column_stack([points, np.ones(len(points))])
+    terms = np.vstack([-2 * points.T, norms])
+    nearest = np.empty((len(points), k), dtype=np.intp)
+    squares = np.empty(nearest.shape)
+    for rows in gen_batches(len(points), max(_BLOCK_CELLS // len(points), 16)):
+        block = padded[rows] @ terms
+        smallest_in_rows(block, rows.start, nearest[rows])
+        squares[rows] = np.take_along_axis(block, nearest[rows], axis=1)
+    return np.sqrt((squares + norms[:, None]).clip(0)), nearest
 
 
 def neighbour_graph(points: Floats) -> Graph:
     """Join each point to its nearest, weighted by the neighbours that they share."""
     n = len(points)
     k, n_close = min(_N_EDGES, n - 1), min(_N_CLOSE, n - 1)
-    search = NearestNeighbors(n_neighbors=min(_N_NEIGHBOURS, n - 1))
-    lengths, nearest = search.fit(points).kneighbors()
-    member = _membership(np.c_[np.arange(n), nearest[:, :n_close]])
-    edges = np.c_[np.repeat(np.arange(n), k), nearest[:, :k].ravel()]
-    shared = (member @ member.T)[edges[:, 0], edges[:, 1]] / (n_close + 1)
-    weights = (shared**2 + 1e-3) * np.tile(np.exp(-3 * np.arange(k) / n_close), n)
+    lengths, nearest = _nearest_others(points, min(_N_NEIGHBOURS, n - 1))
+    shared = shared_neighbours(nearest, k, n_close) / (n_close + 1)
+    weights = (shared**2 + 1e-3) * np.exp(-3 * np.arange(k) / n_close)
 
+    edges = _edges_to(nearest[:, :k])
     bridges, spans = _bridges(points, edges)
-    edges = np.r_[edges, bridges]
-    weights = np.r_[weights, np.full(len(bridges), 1e-9)]
+    edges = np.concatenate([edges, bridges])
+    weights = np.append(weights, np.full(len(bridges), 1e-9))
     radius = lengths[:, :n_close].mean(axis=1)
-    sparseness = np.r_[lengths[:, :k].ravel(), spans] + radius[edges].mean(axis=1)
-    order = np.argsort(sparseness, kind="stable")
-    return Graph(points, edges[order], weights[order], nearest)
+    sparseness = np.append(lengths[:, :k], spans)
+    sparseness += (radius[edges[:, 0]] + radius[edges[:, 1]]) / 2
+    order = np.argsort(sparseness)
+    return Graph(points, edges.take(order, axis=0), weights[order], nearest)
 
 
 def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
     """Return the shortest edges that connect the graph, and their lengths."""
-    bridges, spans = edges[:0], np.empty(0)
-    while True:
-        ends = np.r_[edges, bridges].T
-        shape = (len(points),) * 2
-        graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=shape)
-        n_parts, parts = connected_components(graph, directed=False)
-        if n_parts == 1:
-            return bridges, spans
-        for part in np.argsort(np.bincount(parts))[:-1]:
-            inside, outside = (
-                np.flatnonzero(parts == part),
-                np.flatnonzero(parts != part),
-            )
-            nearest, gaps = pairwise_distances_argmin_min(
-                points[inside], points[outside]
-            )
-            best = gaps.argmin()
-            bridges = np.r_[bridges, [[inside[best], outside[nearest[best]]]]]
-            spans = np.r_[spans, gaps[best]]
+    bridges = edges[:0]
+    while (parts := components(np.concatenate([edges, bridges]), len(points))).any():
+        names, sizes = np.unique(parts, return_counts=True)
+        for part in names[np.argsort(sizes)[:-1]]:
+            inside, outside = np.flatnonzero(parts == part), np.flatnonzero(parts != part)
+            nearest = outside[nearest_point(points[inside], points[outside])]
+            best = np.square(points[inside] - points[nearest]).sum(axis=1).argmin()
+            bridges = np.concatenate([bridges, [[inside[best], nearest[best]]]])
+    return bridges, np.linalg.norm(points[bridges[:, 0]] - points[bridges[:, 1]], axis=1)
 
 
 def graph_pieces(graph: Graph, min_size: int) -> Indices:
     """Join points by average linkage on the graph until each piece has ``min_size``."""
-    starts, others = graph.matrix.indptr, graph.matrix.indices
-    starts, others = starts.astype(np.intp), others.astype(np.intp)
-    return renumber(join_points(starts, others, graph.matrix.data, min_size))
+    starts, others, numbers = both_ways(graph.edges, len(graph.points))
+    return renumber(join_points(starts, others, graph.weights[numbers], min_size))
 
 
 def without_strays(graph: Graph, labels: Indices) -> Indices:
@@ -121,5 +132,9 @@ def without_strays(graph: Graph, labels: Indices) -> Indices:
     for _ in range(2):
         votes = graph.votes(labels)
         own = votes[np.arange(len(labels)), labels]
-        labels = np.where(4 * own < votes.max(axis=1), votes.argmax(axis=1), labels)
+        most = votes.argmax(axis=1)
+        is_stray = 4 * own < votes[np.arange(len(labels)), most]
+        if not is_stray.any():
+            break
+        labels = np.where(is_stray, most, labels)
     return renumber(labels)

@@ -1,22 +1,21 @@
 """Merge pieces, those with the least evidence of a valley between them first."""
 
-import heapq
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from skclustsig._geometry._partitions import renumber, split_by
+from skclustsig._geometry._partitions import renumber
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._graph import Graph
+from skclustsig._valleys._merging_kernel import Borders
 
 # Pairs with less evidence than this show no sign of a valley, and merge at once.
 FIRST_LEVEL = 1.0
 
 #: Takes two groups' rows, the numbers of their edges, and a level that is low enough.
 PairTest = Callable[[Indices, Indices, Indices, float], float]
-_Border = tuple[float, list[Indices]]
-_NONE: _Border = (0.0, [])
 
 
 @dataclass(frozen=True)
@@ -97,52 +96,22 @@ def merge_pieces(
     n_pieces, rows = len(rows), list(rows)
     if n_pieces == 1:
         return NO_MERGES
-    ends = pieces[graph.edges]
-    volume = np.bincount(ends.ravel(), np.repeat(graph.weights, 2), n_pieces).tolist()
-    crossing = np.flatnonzero(ends[:, 0] != ends[:, 1])
-    low, high = np.minimum(*ends[crossing].T), np.maximum(*ends[crossing].T)
-    codes, pair = np.unique(low * n_pieces + high, return_inverse=True)
-    # For each group and neighbour: the weight of their edges, and the edges' numbers.
-    borders: dict[int, dict[int, _Border]] = {piece: {} for piece in range(n_pieces)}
-    ready: list[tuple[float, int, int, float | None]] = []
-    waiting: list[tuple[float, float, int, int]] = []
-
-    def connect(a: int, b: int, weight: float, edges: list[Indices]) -> None:
-        borders[a][b] = borders[b][a] = weight, edges
-        heapq.heappush(ready, (-weight / (volume[a] * volume[b]) ** 0.5, a, b, None))
-
-    weights = np.bincount(pair, graph.weights[crossing]).tolist()
-    for code, weight, edges in zip(
-        codes.tolist(), weights, split_by(pair), strict=True
-    ):
-        connect(code // n_pieces, code % n_pieces, weight, [edges])
-
-    children, levels = [], []
-    while len(borders) > 1:
-        if not ready:
-            least, link, a, b = heapq.heappop(waiting)
-            if a in borders and b in borders:
-                level = least
-                ready.append((link, a, b, least))
-            continue
-        link, a, b, evidence = heapq.heappop(ready)
-        if a not in borders or b not in borders:
-            continue
-        if evidence is None:
-            border = crossing[np.sort(np.concatenate(borders[a][b][1]))]
-            evidence = test(rows[a], rows[b], border, level)
+    borders = Borders(graph.edges, graph.weights, pieces, n_pieces)
+    # Each group is named by one of its pieces, and has a number in the tree.
+    numbers = list(range(n_pieces))
+    children: list[tuple[int, int]] = []
+    levels = []
+    while len(children) < n_pieces - 1:
+        border, a, b, evidence = borders.choose(level)
+        if math.isnan(evidence):
+            evidence = test(rows[a], rows[b], borders.edges(border), level)
             if evidence > level:
-                heapq.heappush(waiting, (evidence, link, a, b))
+                borders.record(border, evidence)
                 continue
-        merged = len(rows)
-        children.append((a, b))
+        level = max(level, evidence)
+        borders.merge(a, b)
+        rows[a], rows[b] = np.concatenate([rows[a], rows[b]]), rows[b][:0].copy()
+        children.append((numbers[a], numbers[b]))
         levels.append(evidence)
-        rows.append(np.concatenate([rows[a], rows[b]]))
-        rows[a] = rows[b] = np.empty(0, dtype=np.intp)
-        volume.append(volume[a] + volume[b])
-        neighbours = (borders.pop(a) | borders.pop(b)).keys() - {a, b}
-        borders[merged] = {}
-        for other in neighbours:
-            first, second = borders[other].pop(a, _NONE), borders[other].pop(b, _NONE)
-            connect(other, merged, first[0] + second[0], first[1] + second[1])
+        numbers[a] = n_pieces + len(children) - 1
     return MergeTree(np.array(children, dtype=np.intp), np.maximum.accumulate(levels))

@@ -8,6 +8,7 @@ import numpy as np
 
 from skclustsig._engine._random import draw_seed
 from skclustsig._geometry._partitions import renumber, split_by
+from skclustsig._solvers._em import EM
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Indices
 from skclustsig._valleys._graph import Graph, graph_pieces, neighbour_graph, without_strays
@@ -19,12 +20,12 @@ _K_VALUES = (2, 3, 4, 6, 9, 14, 20)
 _ROWS_PER_K = 20
 _MIN_PIECE = 8
 _MAX_GRAPH_PIECES = 150
-import os
-_N_STARTS = int(os.environ.get("ST", 4))
-_SIGN = float(os.environ.get("SIGN", 0.0))
-DEBUG=os.environ.get("DBG")
-_SAFE_MARGIN = 1.5
-_N_POOLED = int(os.environ.get("PO", 3))
+# Where a valley is in doubt: the starts, and how many of their cuts are judged.
+_N_STARTS, _N_JUDGED = 4, 3
+# Further than this from the level, another start or version hardly ever turns a cut.
+_SAFE_MARGIN = 2.0
+# EM improves a cut in the widest axes, to whose variances it adds this share of theirs.
+_EM_AXES, _EM_RIDGE = 10, 0.05
 
 
 class Cut(NamedTuple):
@@ -106,24 +107,39 @@ class Part:
             margins = [np.sqrt((t.levels - plain).clip(0)).sum() for _, t in trees]
             if start == 0 and max(margins) > 0:
                 return _cut_at(*trees[np.argmax(margins)], plain)
-            pool += [_cut_at(*pair, plain) for pair in trees if pair[1].top > _SIGN]
-            if not pool:
+            cuts = [_cut_at(*pair, plain) for pair in trees if pair[1].top > 0]
+            pool = sorted(pool + cuts, key=_evidence, reverse=True)
+            if not pool or pool[0].evidence <= FIRST_LEVEL:
                 break
-            pool.sort(key=lambda cut: -cut.evidence)
+            if cuts and (better := self._improve(max(cuts, key=_evidence), plain)):
+                pool = sorted([*pool, better], key=_evidence, reverse=True)
             if pool[0].evidence > level + _SAFE_MARGIN:
-                if (cut := self._judge(pool.pop(0), level)).evidence > level + 1:
-                    return cut
-                pool.append(cut)
-        pool.sort(key=lambda cut: -cut.evidence)
-        judged = [self._judge(cut, level) for cut in pool[:_N_POOLED]]
-        if DEBUG: print(self.n_rows,[round(c.evidence,1) for c in pool[:6]],[round(c.evidence,1) for c in judged],[np.bincount(c.groups).tolist() for c in judged])
-        return max(judged, key=lambda cut: cut.evidence, default=None)
+                pool[0] = self._judge(pool[0], level)
+                if pool[0].evidence > level + _SAFE_MARGIN:
+                    return pool[0]
+        pool = sorted(pool, key=_evidence, reverse=True)[:_N_JUDGED]
+        return max((self._judge(cut, level) for cut in pool), key=_evidence, default=None)
+
+    def _improve(self, cut: Cut, plain: float) -> Cut | None:
+        """Return the cut that EM reaches, which is much the same from any start."""
+        points = np.ascontiguousarray(self.points[:, :_EM_AXES])
+        ridge = _EM_RIDGE * points.var(axis=0).mean() + 1e-20
+        em = EM(points, "tied", ridge, tol=1e-3, max_iter=30)
+        labels = em.run(cut.groups, cut.groups.max() + 1).labels
+        pieces = without_strays(self.graph, renumber(labels))
+        tree = self.merge(pieces, self._first)
+        return _cut_at(pieces, tree, plain) if tree.top > 0 else None
 
     def _judge(self, cut: Cut, level: float) -> Cut:
-        if len(self.versions) == 1:
+        """Return a cut with its mean evidence over the versions, if that can matter."""
+        if len(self.versions) == 1 or cut.evidence < level - _SAFE_MARGIN:
             return cut
         values = (self.merge(cut.groups, each).top for each in self.versions)
         return Cut(cut.groups, steady_mean(values, level))
+
+
+def _evidence(cut: Cut) -> float:
+    return cut.evidence
 
 
 def _cut_at(pieces: Indices, tree: MergeTree, level: float) -> Cut:

@@ -1,11 +1,11 @@
-from scipy.sparse import csr_array
-
 from skclustsig._typing import Floats, Indices
 
 def line_evidence(line: Floats) -> float: ...
 
 class Valleys:
-    def __init__(self, X: Floats, links: csr_array | None = ...) -> None: ...
+    def __init__(
+        self, X: Floats, links: tuple[Indices, Indices] | None = ..., anchors: Floats | None = ...
+    ) -> None: ...
     def evidence(
         self,
         first: Indices,

@@ -25,7 +25,7 @@ cdef enum:
 cdef class Valleys(Patch):
     """Measure valleys between groups of the rows of X. Not for two threads at once.
 
-    ``links`` is a symmetric CSR matrix of the rows' close neighbours, if known. Edges
+    ``links`` lists the rows' close neighbours, if known, as starts and ends. Edges
     join rows of ``anchors``, which is X itself unless X is another version of it.
     """
 
@@ -35,7 +35,7 @@ cdef class Valleys(Patch):
     cdef double[::1] keys
     cdef Py_ssize_t[2] ends
     # The links of row i are others[starts[i]:starts[i + 1]].
-    cdef const int[::1] starts, others
+    cdef const Py_ssize_t[::1] starts, others
     cdef unsigned char[::1] is_open
     cdef Py_ssize_t[::1] reached
 
@@ -45,8 +45,7 @@ cdef class Valleys(Patch):
         self.keys, self.items = np.empty(len(X)), np.empty(len(X), dtype=np.intp)
         self.starts = self.others = None
         if links is not None:
-            self.starts = links.indptr.astype(np.intc, copy=False)
-            self.others = links.indices.astype(np.intc, copy=False)
+            self.starts, self.others = links
             self.is_open = np.zeros(len(X), dtype=np.uint8)
             self.reached = np.empty(len(X), dtype=np.intp)
 

@@ -35,8 +35,8 @@ from skclustsig._valleys._views import (
 # Each other view, and the most clusters so far at which it is still worth a search.
 _VIEWS: dict[str, tuple[ViewFinder, float]] = {
     "columns": (few_columns, np.inf),
-    "components": (strong_components, 2),
-    "directions": (hidden_directions, 2),
+    "components": (strong_components, 1),
+    "directions": (hidden_directions, 1),
 }
 # A view adds to the clusters so far only if its own lie within them, for these rows.
 _WITHIN_SHARE = 0.9
@@ -102,7 +102,7 @@ class Verdict:
                 nearest = nearest_point(points[is_noise], self.sampled_points)
                 labels[is_noise] = self.groups[nearest]
             return self.clusters[labels], sampled
-        sampled = tidy_borders(first, sampled)
+        sampled = tidy_borders(first, first.sample, first.graph, sampled)
         if first.rows is points:
             return sampled[first.owner], sampled
         nearest = nearest_point(points, self.sampled_points)
