@@ -3,13 +3,14 @@
 import base64
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from html import escape
 
 from skclustsig.plot._marks import cluster_colours
 from skclustsig.plot._report import clusters_png
 from skclustsig.preprocessing._roles import list_names, one_line
-from skclustsig.report._content import Cluster, Content
+from skclustsig.report._content import Cluster, Content, Section, counted
+from skclustsig.report._html_tables import BORDERS, heat_table, level_tree, outcome_table
+from skclustsig.report._markup import Markup, dot, table, tag
+from skclustsig.report._traits import column_title
 
 # Up to this many clusters, all their details show at once.
 _MAX_OPEN = 6
@@ -19,21 +20,36 @@ _MAX_OPEN = 6
 _STYLE = """
 .skcs{font:15px/1.5 system-ui,sans-serif;max-width:54em;overflow-wrap:anywhere}
 .skcs h1{font-size:1.5em;margin:0 0 .6em}
-.skcs h2{font-size:1.15em;margin:1.5em 0 .5em}
+.skcs h2{font-size:1.25em;margin:1.5em 0 .5em}
+.skcs h3{font-size:1.05em;margin:1.5em 0 .4em}
 .skcs p{margin:.5em 0}
 .skcs .note{border-left:4px solid #E69F00;background:#8882;padding:.4em .8em}
 .skcs .aside{opacity:.8;font-size:.9em}
 .skcs figure{margin:1em 0}
-.skcs img{width:640px;max-width:100%;background:none}
+.skcs .plot{display:grid;grid-template-columns:auto minmax(0,600px);
+justify-content:start;font-size:.85em;line-height:1.25;text-align:center;margin:.5em 0}
+.skcs img{width:100%;background:none}
+.skcs .up{writing-mode:vertical-rl;transform:rotate(180deg);max-height:min(380px,52vw);
+align-self:center}
+.skcs .across{grid-column:2}
 .skcs .scroll{overflow-x:auto;margin:.6em 0}
 .skcs table{border-collapse:collapse;color:inherit;font-size:.93em;table-layout:auto}
 .skcs th,.skcs td{padding:.25em 1em .25em 0;text-align:left;vertical-align:top;
 border-bottom:1px solid #8885;overflow-wrap:normal}
 .skcs .tight td{white-space:nowrap}
+.skcs .wrap{white-space:normal;min-width:9em}
+.skcs .heat td,.skcs .heat thead th+th{text-align:right;padding:.25em .6em;
+white-space:nowrap;font-variant-numeric:tabular-nums}
+.skcs tbody th{font-weight:400;min-width:8em;overflow-wrap:anywhere}
+.skcs .tree td{vertical-align:middle;border:0;padding:.35em 1.2em .35em 0}
+.skcs .tree td.valley,.skcs .tree td.classes{border-top:3px solid}
+.skcs .tree td.overlap{border-top:2px dashed}
+.skcs .tree td.cut{border-top:1px dotted}
 .skcs details{border:1px solid #8886;border-radius:6px;padding:.5em .9em;margin:.6em 0}
 .skcs summary{cursor:pointer;display:list-item}
 .skcs .dot{display:inline-block;width:.75em;height:.75em;border-radius:50%;
 margin-right:.4em}
+.skcs .dot,.skcs .bar,.skcs td{print-color-adjust:exact}
 .skcs .bar{display:inline-block;height:.6em;margin-right:.5em;border-radius:2px}
 """
 _PAGE_STYLE = """
@@ -41,40 +57,16 @@ _PAGE_STYLE = """
 body{margin:2em auto;padding:0 1em;max-width:52em;background:#fff;color:#1b1b1b}
 @media (prefers-color-scheme:dark){body{background:#16181c;color:#e6e6e6}}
 """
-_TERMS = (
-    "<b>Reproducible</b> says how well the cluster is found again when samples of the "
-    "rows are clustered afresh, from 0 to 1. A <b>valley</b> is a place between two "
-    "clusters where the rows thin out more than chance explains. <b>Effect</b> says "
-    "how well one column alone tells the cluster from the rest, from 0 to 1. Figures "
-    "are medians, or shares of the rows. They come without p-values, because clusters "
-    "differ in the columns that formed them even when the data is noise."
+_REPRODUCIBLE = (
+    "<b>Reproducible</b> says how well the {noun} is found again when samples of the "
+    "rows are clustered afresh, from 0 to 1."
+)
+_EFFECT = (
+    "<b>Effect</b> says how well one column alone tells the {noun} from the rest, from "
+    "0 to 1. Figures are medians, or shares of the rows. They come without p-values, "
+    "because groups differ in the columns that formed them even when the data is noise."
 )
 _ROLES = {"use": "Clustered on", "describe": "Only to describe", "ignore": "Set aside"}
-
-
-class _Markup(str):
-    """HTML of our own. Any other text is escaped on its way into a tag."""
-
-
-def _tag(name: str, *children: object, **attributes: str) -> _Markup:
-    inner = "".join(c if isinstance(c, _Markup) else _text(c) for c in children)
-    listed = "".join(
-        f' {key.rstrip("_")}="{escape(v)}"' for key, v in attributes.items()
-    )
-    return _Markup(f"<{name}{listed}>{inner}</{name}>")
-
-
-def _text(value: object) -> str:
-    return escape(str(value))
-
-
-def _table(
-    header: Iterable[object], rows: Iterable[Iterable[object]], tight: bool = True
-) -> _Markup:
-    head = _tag("tr", *(_tag("th", cell, scope="col") for cell in header))
-    body = (_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows)
-    table = _tag("table", _tag("thead", head), _tag("tbody", *body))
-    return _tag("div", table, class_="scroll tight" if tight else "scroll")
 
 
 def html_page(content: Content) -> str:
@@ -82,88 +74,117 @@ def html_page(content: Content) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        f"{_tag('title', content.verdict)}<style>{_PAGE_STYLE}</style></head>\n"
+        f"{tag('title', content.headline)}<style>{_PAGE_STYLE}</style></head>\n"
         f"<body>{html_fragment(content)}</body></html>\n"
     )
 
 
 def html_fragment(content: Content) -> str:
     """Return the report as an element, for a notebook or a page."""
-    clusters = content.clusters
-    colours = cluster_colours(len(clusters))
-    parts = [_tag("style", _Markup(_STYLE)), _tag("h1", content.verdict)]
-    parts += [_tag("p", note, class_="note") for note in content.notes]
-    parts += _figure(content)
-    if len(clusters) == 1:
-        parts += [_tag("h2", "Typical rows"), _examples(clusters[0])]
-    else:
-        parts += [_tag("h2", "The clusters"), _overview(content, colours)]
-        parts.append(_tag("p", _Markup(_TERMS), class_="aside"))
-        pairs = zip(clusters, colours, strict=True)
-        parts += [_details(content, cluster, colour) for cluster, colour in pairs]
-    parts += [_tag("h2", "The columns"), _columns(content)]
+    parts = [tag("style", Markup(_STYLE)), tag("h1", content.headline)]
+    parts += [tag("p", line) for line in content.lead]
+    parts += [tag("p", note, class_="note") for note in content.notes]
+    for section in content.sections:
+        parts += _section(section, content.total)
+    if content.tree is not None:
+        parts.append(tag("h2", "The three levels"))
+        parts += level_tree(content.tree, content.levels, content.total)
+    parts += [tag("h2", "The columns"), _columns(content)]
     # The last two classes keep notebooks from typesetting "$5 to $9" as mathematics.
-    return _tag("div", *parts, class_="skcs tex2jax_ignore mathjax_ignore")
+    return tag("div", *parts, class_="skcs tex2jax_ignore mathjax_ignore")
 
 
-def _figure(content: Content) -> list[_Markup]:
-    picture, titles = content.picture, [c.title for c in content.clusters]
-    png = clusters_png(picture.points, picture.codes, titles)
+def _section(section: Section, total: float) -> list[Markup]:
+    clusters, noun = section.clusters, section.noun
+    if len(clusters) == 1:
+        parts = _figure(section) + outcome_table(section) + heat_table(section)
+        return [*parts, tag("h3", "Typical rows"), _examples(clusters[0])]
+    pairs = list(zip(clusters, cluster_colours(len(clusters)), strict=True))
+    return [
+        tag("h2", f"The {counted(len(clusters), noun)}"),
+        *([tag("p", section.borders_text)] if section.borders_text else []),
+        *_figure(section),
+        _overview(pairs, total),
+        _terms(section),
+        *outcome_table(section),
+        *heat_table(section),
+        tag("h3", f"Each {noun}"),
+        tag("p", Markup(_EFFECT.format(noun=noun)), class_="aside"),
+        *(_details(*pair, total, len(pairs) <= _MAX_OPEN) for pair in pairs),
+    ]
+
+
+def _figure(section: Section) -> list[Markup]:
+    picture, titles = section.picture, [c.title for c in section.clusters]
+    png = clusters_png(picture.points, picture.codes, titles, picture.ticks)
     if png is None:
         return []
     source = "data:image/png;base64," + base64.b64encode(png).decode()
-    image = _Markup(f'<img alt="The rows, coloured by cluster" src="{source}">')
-    return [_tag("figure", image, _tag("figcaption", picture.caption, class_="aside"))]
+    image = Markup(f'<img alt="The rows, coloured by {section.noun}" src="{source}">')
+    # The axes are named in the page's own text, which has every script and both themes.
+    across, up = picture.axes
+    plot = tag("div", up, class_="up"), image, tag("div", across, class_="across")
+    caption = tag("figcaption", picture.caption, class_="aside")
+    return [tag("figure", tag("div", *plot, class_="plot"), caption)]
 
 
-def _dot(colour: str) -> _Markup:
-    return _tag("span", class_="dot", style=f"background:{colour}")
+def _terms(section: Section) -> Markup:
+    borders = {cluster.nearest_border for cluster in section.clusters}
+    if "no valley" in borders:
+        borders.add("valley")
+    terms = [_REPRODUCIBLE, *(text for kind, text in BORDERS.items() if kind in borders)]
+    return tag("p", Markup(" ".join(terms).format(noun=section.noun)), class_="aside")
 
 
-def _overview(content: Content, colours: list[str]) -> _Markup:
-    header = "Cluster", "Size", "Reproducible", "Nearest", "Valley", "Set apart most by"
+def _overview(pairs: list[tuple[Cluster, str]], total: float) -> Markup:
+    noun = pairs[0][0].noun.capitalize()
+    header = noun, "Size", "Reproducible", "Nearest", "Border", "Set apart most by"
     rows = [
         (
-            _tag("span", _dot(colour), cluster.title),
-            cluster.size_text(content.n_rows),
+            tag("span", dot(colour), cluster.title),
+            cluster.size_text(total),
             "-"
             if math.isnan(cluster.reproducibility)
             else f"{cluster.reproducibility:.2f}",
             one_line(cluster.nearest),
-            {True: "yes", False: "no", None: "not tested"}[cluster.valley],
-            cluster.traits[0].subject if cluster.traits else "-",
+            cluster.nearest_border or "not tested",
+            list_names(cluster.terms[:4])
+            or (cluster.traits[0].subject if cluster.traits else "-"),
         )
-        for cluster, colour in zip(content.clusters, colours, strict=True)
+        for cluster, colour in pairs
     ]
-    return _table(header, rows)
+    return table(header, rows)
 
 
-def _details(content: Content, cluster: Cluster, colour: str) -> _Markup:
-    head = f": {cluster.size_text(content.n_rows)}, {cluster.reproducibility_text}"
-    parts = [_tag("summary", _dot(colour), _tag("b", f"Cluster {cluster.title}"), head)]
+def _details(cluster: Cluster, colour: str, total: float, is_open: bool) -> Markup:
+    head = f": {cluster.size_text(total)}, {cluster.reproducibility_text}"
+    parts = [tag("summary", dot(colour), tag("b", cluster.heading), head)]
     same = "".join(f" Nearly the same rows as: {text}." for text in cluster.repeats[:3])
-    parts.append(_tag("p", cluster.neighbour_text, same))
+    parts.append(tag("p", cluster.neighbour_text, same))
+    if cluster.terms:
+        parts.append(tag("p", f"Top terms: {list_names(cluster.terms, 20)}."))
     rows = []
     for trait in cluster.traits:
-        style = f"width:{5 * trait.effect:.1f}em;background:{colour}"
-        bar = _tag(
-            "span", _tag("span", class_="bar", style=style), f"{trait.effect:.2f}"
-        )
-        rows.append((trait.subject, *trait.figures, bar))
+        style = f"width:{4 * trait.effect:.1f}em;background:{colour}"
+        bar = tag("span", tag("span", class_="bar", style=style), f"{trait.effect:.2f}")
+        subject = [trait.subject]
+        if trait.duplicates:
+            names = list_names(list(map(column_title, trait.duplicates)), 3)
+            subject.append(tag("div", f"Nearly the same: {names}", class_="aside"))
+        rows.append((tag("div", *subject, class_="wrap"), *trait.figures, bar))
     if rows:
-        parts.append(_table(("Set apart by", "Here", "All others", "Effect"), rows))
-    else:
-        parts.append(_tag("p", "No one column sets it apart."))
-    is_open = {"open": ""} if len(content.clusters) <= _MAX_OPEN else {}
-    return _tag("details", *parts, _examples(cluster), **is_open)
+        parts.append(table(("Set apart by", "Here", "All others", "Effect"), rows))
+    elif not cluster.terms:
+        parts.append(tag("p", "No one column sets it apart."))
+    return tag("details", *parts, _examples(cluster), **({"open": ""} if is_open else {}))
 
 
-def _examples(cluster: Cluster) -> _Markup:
+def _examples(cluster: Cluster) -> Markup:
     header = ["Typical row", *map(one_line, cluster.examples[0].cells)]
-    return _table(header, [(e.row, *e.cells.values()) for e in cluster.examples])
+    return table(header, [(e.row, *e.cells.values()) for e in cluster.examples])
 
 
-def _columns(content: Content) -> _Markup:
+def _columns(content: Content) -> Markup:
     alike = defaultdict(list)
     for role in _ROLES:
         for name, decision in content.decisions.items():
@@ -173,4 +194,4 @@ def _columns(content: Content) -> _Markup:
         (list_names(names, 30), _ROLES[role], reason, "; ".join(steps))
         for (role, reason, steps), names in alike.items()
     ]
-    return _table(("Columns", "Role", "Why", "Prepared"), rows, tight=False)
+    return table(("Columns", "Role", "Why", "Prepared"), rows, tight=False)

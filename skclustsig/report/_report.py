@@ -1,19 +1,26 @@
-"""The report on a table's clusters, and its plain text."""
+"""The report on a table's clusters."""
 
 import os
+import textwrap
 from collections.abc import Hashable
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 
-from skclustsig._typing import Labels
+from skclustsig._input._validation import check_choice
+from skclustsig._typing import Labels, RandomStateLike
 from skclustsig.plot._report import draw_clusters
 from skclustsig.plot._style import get_axes
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig.report._content import Cluster, Content, Picture
+from skclustsig.preprocessing._read import Table
+from skclustsig.report._assign import assign_rows
+from skclustsig.report._content import LEVELS, Cluster, Content, Picture, Section, Tree, Verdict, counted
+from skclustsig.report._replicate import ReplicationResult, replicate
 from skclustsig.report._html import html_fragment, html_page
 from skclustsig.report._summary import summary_text
 
@@ -21,16 +28,34 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class OutdatedReportError(ValueError, AttributeError):
+    """A stored report lacks something; ``hasattr`` then says no, and does not fail."""
+
+
+@dataclass
+class Setting:
+    """What the reports on the levels of one table have in common."""
+
+    n_rows: int
+    total: float
+    verdict: Verdict | None
+    #: The columns that each of "groups", "sample_weight" and the like names.
+    named: dict[str, list[Hashable]] = field(default_factory=dict)
+    reports: dict[str, "ClusterReport"] = field(default_factory=dict)
+    tree: Tree | None = None
+    show_segments: bool = False
+
+
 class ClusterReport:
     """What each cluster is, and whether it can be relied on.
 
     :func:`~skclustsig.find_clusters` and :func:`~skclustsig.describe_clusters` return
-    one. In a notebook it shows as a page. Read more in the :ref:`manual <tables>`.
+    one. In a notebook it shows as a page. Read more in the :ref:`manual <report>`.
 
     Attributes
     ----------
     labels : ndarray of shape (n_samples,)
-        The cluster of each row.
+        The cluster of each row. From ``find_clusters``, -1 if it took no part.
     n_clusters : int
         The number of clusters. From ``find_clusters``, 1 means no evidence of any.
     decisions : dict of ColumnDecision
@@ -39,10 +64,12 @@ class ClusterReport:
         What a reader should know before acting on the clusters.
     pvalue : float or None
         The p-value of "the table has no clusters". None from ``describe_clusters``, as
-        are the next two.
+        are the next three.
+    subcluster_labels : ndarray of shape (n_samples,) or None
+        The clusters divided into groups that overlap, where one compact group does not
+        explain them.
     segment_labels : ndarray of shape (n_samples,) or None
-        The clusters cut further where a cut is reproducible though no valley shows.
-        A table of categories is cut only if it has no clusters.
+        Useful cuts through the rows, which no test supports.
     model : Pipeline or None
         The fitted steps, "prepare" and "cluster". Its ``predict`` takes rows of the raw
         table, with gaps and unseen categories.
@@ -60,6 +87,11 @@ class ClusterReport:
     1     True   175    True
     """
 
+    # For the reports that earlier releases stored.
+    subcluster_labels: Labels | None = None
+    _setting: Setting | None = None
+    _section: Section | None = None
+
     def __init__(
         self,
         labels: NDArray[np.generic],
@@ -73,34 +105,120 @@ class ClusterReport:
         self.decisions = dict(decisions)
         self.notes = notes
         self.pvalue: float | None = None
+        self.subcluster_labels = None
         self.segment_labels: Labels | None = None
         self.model: Pipeline | None = None
         self._clusters = clusters
         self._picture = picture
 
+    def _join(self, setting: Setting, section: Section) -> None:
+        """Take a place among the levels of a table."""
+        self._setting, self._section = setting, section
+        setting.reports[f"{section.noun}s"] = self
+
+    def at(self, level: str) -> "ClusterReport":
+        """Return the whole report for one level, with the same columns and settings.
+
+        Parameters
+        ----------
+        level : {"clusters", "subclusters", "segments"}
+            The groups to describe.
+
+        Returns
+        -------
+        report : ClusterReport
+            Its ``labels``, tables, page and ``model`` are those of that level.
+        """
+        check_choice("level", level, LEVELS)
+        if level == f"{self._clusters[0].noun}s":
+            return self
+        self._needs_model(f"at({level!r})")
+        return self._current()[0].reports[level]
+
     @property
     def clusters(self) -> dict[str, list[object]]:
         """A dict of columns with one row for each cluster, ready for a DataFrame.
 
-        ``cluster``, ``size`` and ``share`` are its label, its rows and their share of
-        the table. ``reproducibility``, from 0 to 1, is how well it is found again in
-        resamples. ``nearest`` is the label of the closest cluster, and ``valley``
-        whether one parts the two (None if not tested). ``traits`` says in words what
-        sets it apart, and ``repeats`` which categories hold just the same rows.
-        ``typical_rows`` are positions in the table.
+        ``cluster`` is its label and ``rows`` counts its rows. ``size`` is their number,
+        or the sum of their weights, and ``share`` that as a share of the table.
+        ``reproducibility``, from 0 to 1, is how well it is found again in resamples.
+        ``nearest`` is the label of the closest cluster, ``border`` what parts the two
+        (see :attr:`borders`), and ``valley`` whether that is one (None if not tested).
+        ``traits`` says in words what sets it apart, and ``repeats`` which categories
+        hold just the same rows. ``typical_rows`` are positions in the table. Sparse
+        input adds ``top_terms``.
         """
         each = self._clusters
-        return {
+        total = len(self.labels) if self._setting is None else self._setting.total
+        table: dict[str, list[object]] = {
             "cluster": [c.name for c in each],
-            "size": [c.size for c in each],
-            "share": [c.size / len(self.labels) for c in each],
+            "rows": [c.size for c in each],
+            "size": [c.weighted_size for c in each],
+            "share": [c.weighted_size / total for c in each],
             "reproducibility": [c.reproducibility for c in each],
             "nearest": [c.nearest for c in each],
+            "border": [c.nearest_border for c in each],
             "valley": [c.valley for c in each],
             "traits": [list(map(str, c.traits)) for c in each],
             "repeats": [list(c.repeats) for c in each],
             "typical_rows": [list(c.typical_rows) for c in each],
         }
+        if any(c.terms for c in each):
+            table["top_terms"] = [list(c.terms) for c in each]
+        return table
+
+    @property
+    def borders(self) -> dict[str, list[object]]:
+        """What parts each two clusters: the columns ``first``, ``second``, ``border``.
+
+        A border is a "valley", where the rows thin out; or, for categories, one between
+        "classes". Subclusters may "overlap", and segments may be parted by a mere
+        "cut". Labels that you gave have a "valley" or "no valley", or None if that
+        could not be tested.
+        """
+        pairs = list(combinations(self._current()[1].clusters, 2))
+        return {
+            "first": [a.name for a, _ in pairs],
+            "second": [b.name for _, b in pairs],
+            "border": [a.border_with(b) for a, b in pairs],
+        }
+
+    @property
+    def profile(self) -> dict[str, list[object]]:
+        """Every column in every cluster: a dict of columns, ready for a DataFrame.
+
+        There is a row for each numeric ``column``, and for each ``category`` of the
+        others. Its ``statistic`` is the "median"; the "mean" for outcomes and columns
+        of few values; or the category's "share". The values are under "cluster 0" (or
+        "segment 0") and so on, and under "overall" for the rows of all clusters.
+        """
+        section = self._current()[1]
+        rows, keys = section.profile, [f"{c.noun} {c.name}" for c in section.clusters]
+        if len(set(keys)) < len(keys):  # As with the labels 1 and "1".
+            keys = [f"{c.noun} {c.name!r}" for c in section.clusters]
+        values = np.transpose([row.values for row in rows]).tolist()
+        return {
+            "column": [row.column for row in rows],
+            "category": [row.category for row in rows],
+            "statistic": [row.statistic for row in rows],
+            **dict(zip([*keys, "overall"], values, strict=True)),
+        }
+
+    @property
+    def outcomes(self) -> dict[str, list[object]]:
+        """The columns named as outcomes: a dict of columns, a row for each cluster's.
+
+        ``value`` is the mean of ``column`` in ``cluster``, or the share of
+        ``category``. ``low`` and ``high`` are the ends of a 95% interval for it.
+        """
+        keys = "cluster", "column", "category", "statistic", "value", "low", "high"
+        rows = [
+            (c.name, r.column, r.category, r.statistic, float(r.values[i]), *r.intervals[:, i].tolist())
+            for r in self._own_section().profile
+            if r.intervals is not None
+            for i, c in enumerate(self._clusters)
+        ]
+        return {key: [row[j] for row in rows] for j, key in enumerate(keys)}
 
     @property
     def effects(self) -> dict[str, list[object]]:
@@ -109,7 +227,8 @@ class ClusterReport:
         ``inside`` and ``outside`` are the ``statistic`` of ``column`` in the cluster
         and in all others: a median, a mean, or the share of ``level``, which is a
         category or a range. ``direction`` says how they differ, and ``effect``, from 0
-        to 1, how well the column alone tells the cluster from the rest.
+        to 1, how well the column alone tells the cluster from the rest. ``duplicates``
+        lists the columns that say nearly the same, and so have no row.
         """
         pairs = [(c.name, trait) for c in self._clusters for trait in c.traits]
         keys = (
@@ -124,18 +243,96 @@ class ClusterReport:
         return {
             "cluster": [name for name, _ in pairs],
             **{key: [getattr(trait, key) for _, trait in pairs] for key in keys},
+            "duplicates": [list(trait.duplicates) for _, trait in pairs],
         }
 
-    def _content(self) -> Content:
-        n_rows = len(self.labels)
-        return Content(
-            n_rows,
-            self.pvalue,
-            self._clusters,
-            self.decisions,
-            self.notes,
-            self._picture,
+    def assign(self, X: Table) -> dict[str, NDArray[Any]]:
+        """Give new rows a cluster, and say how far to trust it.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            Rows like those of the first table, as they came.
+
+        Returns
+        -------
+        scores : dict of ndarray of shape (n_samples,)
+            ``cluster`` is each row's label at this report's level, and ``probability``
+            the chance that it belongs there rather than to another. ``typicality`` is
+            the share of its cluster's own rows that are less typical than it: near 0
+            for a stranger, however sure the label.
+
+        Warns
+        -----
+        UserWarning
+            If many of the rows are unlike the first table's.
+        """
+        model = self._needs_model("assign")
+        setting = self._current()[0]
+        return assign_rows(model, X, setting.reports["clusters"].n_clusters / setting.n_rows)
+
+    def replicate(
+        self, X: Table, *, random_state: RandomStateLike = None
+    ) -> ReplicationResult:
+        """Tell whether each cluster stands apart in a second table too.
+
+        The rows are prepared and assigned by the fitted ``model``, which is not
+        changed. Read more in the :ref:`manual <replicate>`.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_samples, n_features)
+            Other subjects, with the first table's columns.
+        random_state : int, RandomState, Generator or None, default=None
+            One seed gives one result.
+
+        Returns
+        -------
+        result : ReplicationResult
+            Print its ``summary()``; ``clusters`` has the same as a dict of columns.
+        """
+        model = self._needs_model("replicate")
+        setting = self._current()[0]
+        assert setting.verdict is not None
+        return replicate(
+            model, X, self._clusters, setting.verdict, setting.named, random_state
         )
+
+    def _needs_model(self, call: str) -> Pipeline:
+        if self.model is None:
+            raise ValueError(
+                f"{call} needs a report from find_clusters. This one describes labels "
+                "that were given, and has no model or further levels."
+            )
+        return self.model
+
+    def _current(self) -> tuple[Setting, Section]:
+        """Return what only the reports of this release hold."""
+        if self._setting is None or self._section is None:
+            raise OutdatedReportError(
+                "This report was stored by an earlier release, which did not keep what "
+                "this needs. Make it again from its table."
+            )
+        return self._setting, self._section
+
+    def _own_section(self) -> Section:
+        return self._section or Section(self._clusters, self._picture, [])
+
+    def _content(self) -> Content:
+        own, n_rows = self._own_section(), len(self.labels)
+        setting = self._setting or Setting(n_rows, n_rows, None)
+        count = f"{counted(self.n_clusters, own.noun)} in {setting.n_rows:,} rows"
+        content = Content(
+            setting.total, f"{count}, as labelled.", [], [own], self.decisions, self.notes
+        )
+        if setting.verdict is not None:
+            levels = [setting.reports[level]._own_section() for level in LEVELS]
+            content.headline = setting.verdict.text(levels[0].clusters, setting.n_rows)
+            _add_levels(content, levels, setting, count)
+        elif self.pvalue is not None:  # An earlier release's verdict, in its words.
+            found = count if self.n_clusters > 1 else f"No evidence of clusters in {n_rows:,} rows"
+            content.headline = f"{found} (p = {self.pvalue:.2g})."
+        return content
 
     def summary(self) -> str:
         """Return the report in plain words.
@@ -143,7 +340,8 @@ class ClusterReport:
         Returns
         -------
         summary : str
-            A paragraph for each cluster; for more than six, a line for each.
+            A paragraph for each cluster; for more than six, a line for each. If there
+            are no clusters, or ``n_segments`` was given, the same for the segments.
         """
         return summary_text(self._content())
 
@@ -184,9 +382,10 @@ class ClusterReport:
         """
         ax = get_axes(ax)
         titles = [cluster.title for cluster in self._clusters]
-        draw_clusters(ax, self._picture.points, self._picture.codes, titles)
-        for axis, name in zip((ax.xaxis, ax.yaxis), self._picture.axes, strict=True):
-            axis.set_label_text(name, parse_math=False)
+        picture = self._picture
+        draw_clusters(ax, picture.points, picture.codes, titles, picture.ticks)
+        for axis, name in zip((ax.xaxis, ax.yaxis), picture.axes, strict=True):
+            axis.set_label_text(textwrap.fill(name, 50), parse_math=False)
         return ax
 
     def __repr__(self) -> str:
@@ -194,3 +393,33 @@ class ClusterReport:
 
     def _repr_html_(self) -> str:
         return html_fragment(self._content())
+
+
+def _add_levels(
+    content: Content, levels: list[Section], setting: Setting, count: str
+) -> None:
+    """Add to one level's content what its reader should see of the others."""
+    n_clusters, n_subclusters, n_segments = (len(s.clusters) for s in levels)
+    own = content.sections[0]
+    if setting.tree is not None and len(setting.tree.cells) > min(n_clusters, n_segments):
+        content.levels, content.tree = levels, setting.tree
+    if own is not levels[0]:
+        if n_clusters > 1:  # That there are none is always said first.
+            content.lead.append(f"The verdict: {content.headline}")
+            content.headline = f"{count}."
+        return
+    if n_subclusters > n_clusters:
+        content.lead.append(
+            f"There are {n_subclusters} subclusters: groups that may overlap, but that "
+            "fewer compact groups do not explain."
+        )
+    finer = levels[2] if n_segments > 1 else levels[1]
+    if n_clusters == 1 and len(finer.clusters) > 1:
+        content.sections = [finer]
+    elif setting.show_segments and n_segments not in (1, n_clusters):
+        content.sections.append(levels[2])
+    content.hint = " ".join(
+        f'report.at("{level.noun}s") has the {counted(len(level.clusters), level.noun)}.'
+        for before, level in pairwise(levels)
+        if len(level.clusters) != len(before.clusters)
+    )

@@ -1,0 +1,293 @@
+"""Write the reports on a study's clusters, all levels from one pass over the table."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.pipeline import Pipeline
+
+from skclustsig._geometry._partitions import split_by
+from skclustsig._input._frames import column_names, frame_library
+from skclustsig._typing import Floats, Indices
+from skclustsig.metrics._columns import Column
+from skclustsig.preprocessing._read import DATE, Table, as_categories, read_cell
+from skclustsig.preprocessing._roles import list_names, one_line
+from skclustsig.report._compare import Comparison, compare
+from skclustsig.report._content import (
+    LEVELS,
+    Cluster,
+    Example,
+    Section,
+    Verdict,
+    counted,
+)
+from skclustsig.report._levels import common_cells, families, make_tree, model_at
+from skclustsig.report._notes import (
+    cross_table_notes,
+    gap_notes,
+    repeat_notes,
+    size_notes,
+    unclear_notes,
+)
+from skclustsig.report._picture import Features, make_picture
+from skclustsig.report._profile import (
+    FEW_VALUES,
+    ProfileRow,
+    add_intervals,
+    columns_by_mean,
+    make_profile,
+)
+from skclustsig.report._report import ClusterReport, Setting
+from skclustsig.report._reproducibility import reproducibility
+from skclustsig.report._sample import Sample, nearest_clusters, typical_rows
+from skclustsig.report._study import Study
+from skclustsig.report._traits import (
+    column_title,
+    repeat_text,
+    repeated_categories,
+    strongest_traits,
+)
+
+_MAX_EXAMPLE_COLUMNS = 12
+
+
+def build_report(
+    study: Study,
+    levels: Sequence[Indices],
+    verdict: Verdict,
+    model: Pipeline,
+    rng: np.random.Generator,
+    *,
+    coordinates: Floats | None = None,
+    features_used: Sequence[int] | Indices | None = None,
+    notes: Sequence[str] = (),
+    show_segments: bool = False,
+) -> ClusterReport:
+    """Return the report on the clusters that ``model`` found, with its finer levels.
+
+    ``levels`` are the clusters, subclusters and segments of the study's rows, each
+    numbered from 0; a row that has none is -1 in all. They were found in
+    ``coordinates``, made from the prepared columns ``features_used``; None is the whole
+    prepared matrix. ``show_segments`` shows those even where there are clusters.
+    """
+    partitions = [np.asarray(codes, dtype=np.intp) for codes in levels]
+    describer = Describer(study, partitions, coordinates, rng)
+    notes = [*notes, *_view_notes(study, features_used, partitions[0].max() + 1)]
+    cells, labels = describer.cells, [study.spread(codes) for codes in partitions]
+    setting = describer.setting(verdict)
+    setting.tree = make_tree(cells, describer.cell_sizes)
+    setting.show_segments = show_segments
+    for i, level in enumerate(LEVELS):
+        names = range(partitions[i].max() + 1)
+        sides = {
+            verdict.border: families(cells[:, i], cells[:, 0]),
+            "overlap": families(cells[:, i], cells[:, 1]),
+            "cut": np.array(names),
+        }
+        report = describer.report(i, labels[i], names, sides, setting, notes, level)
+        report.pvalue, report.model = verdict.pvalue, model_at(model, level)
+        report.subcluster_labels, report.segment_labels = (a.copy() for a in labels[1:])
+    return setting.reports["clusters"]
+
+
+def _view_notes(
+    study: Study, features_used: Sequence[int] | Indices | None, n_clusters: int
+) -> list[str]:
+    features = study.features
+    if features_used is None or len(features_used) == len(features) or n_clusters < 2:
+        return []
+    names = list_names([_title(*features[j]) for j in features_used])
+    return [f"The clusters were found in these columns alone: {names}."]
+
+
+def _title(name: Hashable, title: str) -> str:
+    return one_line(title) if name is None else column_title(name)
+
+
+class Describer:
+    """Describes one or more partitions of a study's rows, sharing the work."""
+
+    def __init__(
+        self,
+        study: Study,
+        partitions: Sequence[Indices],
+        coordinates: Floats | None,
+        rng: np.random.Generator,
+    ) -> None:
+        prepared, decisions = study.prepared, study.decisions
+        self.study, self.partitions = study, partitions
+        self.outcomes = study.named.get("outcomes", [])
+        self.used = [name for name in prepared.columns if decisions[name].role == "use"]
+        self.columns = {
+            name: _as_shown(prepared.columns[name], decision.role, name in self.outcomes)
+            for name, decision in decisions.items()
+            if name in prepared.columns
+        }
+        # Outcomes are shown apart, whatever their effect.
+        self.others = {n: c for n, c in self.columns.items() if n not in self.outcomes}
+        n_rows = len(study.rows)
+        self.weights = np.ones(n_rows) if study.weights is None else study.weights
+        self.has_gaps = np.zeros(n_rows, dtype=bool)
+        for name in self.used:
+            self.has_gaps |= np.isnan(prepared.columns[name].values)
+
+        self.cells, cell = common_cells(partitions)
+        self.cell_sizes = np.bincount(cell + 1, self.weights)[1:]
+        points = prepared.matrix if coordinates is None else coordinates
+        self.sample = Sample.of(points, split_by(cell + 1)[1:], rng, study.groups)
+        titles = [(name, _title(name, title)) for name, title in study.features]
+        self.features = Features.of(
+            prepared.matrix, titles, prepared.columns, prepared.units, self.sample.rows
+        )
+        self.by_mean = columns_by_mean(self.columns, self.sample.rows)
+        self.by_mean.update(self.outcomes)
+
+        # Levels are often the same partition, and the last of these is the whole table.
+        self.keys = [codes.tobytes() for codes in self.cells.T]
+        distinct = dict(zip(self.keys, partitions, strict=True))
+        divided = {key: codes for key, codes in distinct.items() if codes.max() > 0}
+        *compared, self.overall = compare(
+            self.columns, [*divided.values(), np.minimum(cell, 0)], self.weights
+        )
+        self.comparisons = dict(zip(divided, compared, strict=True))
+        scores = reproducibility(self.sample, [*divided.values()], rng) if divided else []
+        self.scores = dict(zip(divided, scores, strict=True))
+
+    def setting(self, verdict: Verdict | None) -> Setting:
+        """Return what the reports on all levels have in common."""
+        study = self.study
+        return Setting(len(study.rows), float(self.weights.sum()), verdict, study.named)
+
+    def report(
+        self,
+        i: int,
+        labels: NDArray[np.generic],
+        names: Sequence[Hashable],
+        sides: Mapping[str, Indices],
+        setting: Setting,
+        notes: Sequence[str],
+        level: str = "clusters",
+    ) -> ClusterReport:
+        """Return the report on partition i, and enter it in the setting.
+
+        ``sides`` has, for each kind of border from the strongest, a number for each
+        cluster. Such a border parts two whose numbers differ.
+        """
+        codes, study, noun = self.partitions[i], self.study, level.removesuffix("s")
+        comparison = self.comparisons.get(self.keys[i], self.overall)
+        clusters = self._clusters(codes, names, sides, noun)
+        repeats = repeated_categories(self.others, codes)
+        if len(clusters) > 1:
+            self._contrast(clusters, codes, comparison, self.scores[self.keys[i]])
+        places = {name: j for j, name in enumerate(column_names(study.table))}
+        for cluster, found in zip(clusters, repeats, strict=True):
+            cluster.repeats = [repeat_text(*pair) for pair in found.items()]
+            cluster.examples = _examples(
+                study.table, places, cluster, [*self.used, *self.columns]
+            )
+        notes = [
+            *notes,
+            *repeat_notes(clusters, repeats, self.used),
+            *size_notes(clusters, codes),
+            *cross_table_notes(self.columns, self.used, codes),
+            *gap_notes(self.columns, self.used, codes),
+            *unclear_notes(study.prepared.unclear),
+            *_weight_notes(study),
+        ]
+        picture = make_picture(self.features, self.sample, codes, noun)
+        if study.weights is not None:
+            picture.caption += " Rows are drawn alike, whatever their weight."
+        report = ClusterReport(labels, clusters, study.decisions, notes, picture)
+        report._join(setting, Section(clusters, picture, self._profile(codes, comparison)))
+        return report
+
+    def _clusters(
+        self,
+        codes: Indices,
+        names: Sequence[Hashable],
+        sides: Mapping[str, Indices],
+        noun: str,
+    ) -> list[Cluster]:
+        sizes = np.bincount(codes + 1)[1:].tolist()
+        weights = np.bincount(codes + 1, self.weights)[1:].tolist()
+        typical = typical_rows(self.sample, codes, self.has_gaps)
+        return [
+            Cluster(
+                name,
+                sizes[i],
+                self.study.rows[typical[i]].tolist(),
+                noun=noun,
+                weight=None if self.study.weights is None else weights[i],
+                sides=tuple((kind, int(side[i])) for kind, side in sides.items()),
+            )
+            for i, name in enumerate(names)
+        ]
+
+    def _contrast(
+        self,
+        clusters: list[Cluster],
+        codes: Indices,
+        comparison: Comparison,
+        scores: Floats,
+    ) -> None:
+        """Fill in what can only be said of a cluster beside others."""
+        units, nearest = self.study.prepared.units, nearest_clusters(self.sample, codes)
+        traits = strongest_traits(comparison, self.others, units, self.sample.rows)
+        for i, cluster in enumerate(clusters):
+            cluster.reproducibility, cluster.traits = float(scores[i]), traits[i]
+            cluster.nearest = clusters[nearest[i]].name
+            cluster.border = cluster.border_with(clusters[nearest[i]])
+            if "valley" in dict(cluster.sides):
+                cluster.valley = cluster.border == "valley"
+
+    def _profile(self, codes: Indices, comparison: Comparison) -> list[ProfileRow]:
+        units, groups = self.study.prepared.units, self.study.groups
+        subjects = np.arange(len(codes)) if groups is None else groups
+        rows = make_profile(comparison, self.overall, self.columns, units, self.by_mean)
+        for row in rows:
+            if row.column in self.outcomes:
+                column = self.columns[row.column]
+                add_intervals(row, column, codes, self.weights, subjects)
+        return rows
+
+
+def _weight_notes(study: Study) -> list[str]:
+    if study.weights is None:
+        return []
+    note = "Shares and figures are weighted."
+    if n_dropped := study.n_given - len(study.rows):
+        note += f" Left out for a weight of 0: {counted(n_dropped, 'row')}."
+    return [note]
+
+
+def _as_shown(column: Column, role: str, is_outcome: bool) -> Column:
+    """Return the column as categories, if it is those or reads best as words."""
+    if column.levels is not None:
+        return as_categories(column)
+    if role == "describe":
+        most = 2 if is_outcome else FEW_VALUES
+        if column.time_dtype == DATE or 0 < np.unique(column.observed).size <= most:
+            return as_categories(column)
+    return column
+
+
+def _examples(
+    X: Table, places: Mapping[Hashable, int], cluster: Cluster, names: list[Hashable]
+) -> list[Example]:
+    """Return the cluster's typical rows as text, the columns of its traits first."""
+    shown = list(dict.fromkeys([trait.column for trait in cluster.traits] + names))
+    shown = sorted(shown[:_MAX_EXAMPLE_COLUMNS], key=places.__getitem__)
+    return [
+        Example(
+            one_line(X.index[i] if frame_library(X) == "pandas" else i),
+            {name: _cell_text(read_cell(X, i, places[name])) for name in shown},
+        )
+        for i in cluster.typical_rows
+    ]
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float | np.floating):
+        return f"{cell:.0f}" if 1e5 <= abs(float(cell)) < 1e15 else f"{cell:.6g}"
+    return "" if cell is None else one_line(cell)

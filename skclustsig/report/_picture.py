@@ -1,0 +1,196 @@
+"""Choose the two directions along which a report draws the rows."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import linalg, stats
+from scipy.spatial import KDTree
+
+from skclustsig._geometry._partitions import cluster_means
+from skclustsig._typing import Floats, Indices
+from skclustsig.metrics._columns import Column
+from skclustsig.plot._report import Ticks
+from skclustsig.report._content import Picture
+from skclustsig.report._sample import Sample
+from skclustsig.report._profile import FEW_VALUES
+from skclustsig.report._traits import amount
+
+# Given enough directions, one of them parts any labels, even in noise. With this many
+# rows for each direction searched, the best shows no gap that is not there.
+_ROWS_PER_DIRECTION = 15
+# A view that is harder to read must put this many more rows among their own.
+_WORTHWHILE_GAIN = 0.02
+_N_COLUMNS_TRIED = 5
+_N_NEIGHBOURS = 5
+_PROBE_ROWS = 600
+# An axis is named for up to three columns that correlate with it at least this much.
+_MIN_CORRELATION = 0.3
+
+
+@dataclass
+class Features:
+    """The prepared columns of the rows that are drawn."""
+
+    values: Floats
+    titles: Sequence[str]
+    #: The table's own values, for those that stand for one numeric column each.
+    sources: Mapping[int, Floats]
+    units: Mapping[int, str]
+
+    @classmethod
+    def of(
+        cls,
+        matrix: Floats,
+        names: Sequence[tuple[Hashable, str]],
+        columns: Mapping[Hashable, Column],
+        units: Mapping[Hashable, str],
+        rows: Indices,
+    ) -> "Features":
+        plain = {
+            j: name
+            for j, (name, _) in enumerate(names)
+            if name in columns and columns[name].levels is None
+        }
+        return cls(
+            matrix[rows],
+            [title for _, title in names],
+            {j: columns[name].values[rows] for j, name in plain.items()},
+            {j: units.get(name, "") for j, name in plain.items()},
+        )
+
+
+def make_picture(
+    features: Features, sample: Sample, codes: Indices, noun: str
+) -> Picture:
+    """Return the plainest view of the sample that parts the clusters about best."""
+    n_rows, codes = np.count_nonzero(codes >= 0), codes[sample.rows]
+    drawn = "" if len(codes) == n_rows else f" {len(codes):,} rows are drawn."
+    n_features = features.values.shape[1]
+    if n_features <= 2 and len(features.sources) == n_features:
+        return _by_columns(features, tuple(range(n_features)), codes, drawn)
+
+    points = sample.points[:, :2]
+    how = "the directions in which they vary most"
+    if codes.any():
+        score = _agreement(points, codes)
+        parting = _parting_view(sample.points, codes)
+        if (parting_score := _agreement(parting, codes)) > score + _WORTHWHILE_GAIN:
+            points, score = parting, parting_score
+            how = f"the directions that best tell the {noun}s apart"
+        pairs = {
+            pair: _agreement(features.values[:, pair], codes)
+            for pair in _promising_pairs(features, codes)
+        }
+        if pairs and max(pairs.values()) >= score - _WORTHWHILE_GAIN:
+            best = max(pairs, key=pairs.__getitem__)
+            return _by_columns(features, best, codes, drawn)
+    signs, names = zip(*(_name_axis(axis, features) for axis in points.T), strict=True)
+    caption = (
+        f"The rows, seen along {how}. Each axis mixes columns, and is named for those "
+        f"that rise (+) or fall (-) most along it.{drawn}"
+    )
+    return Picture(points * signs, codes, (*names, "Rows")[:2], caption)
+
+
+def _by_columns(
+    features: Features, pair: tuple[int, ...], codes: Indices, drawn: str
+) -> Picture:
+    titles = [features.titles[j] for j in pair]
+    caption = f"The rows by {' and '.join(titles)}, as prepared.{drawn}"
+    ticks = tuple(
+        _ticks(features.values[:, j], features.sources[j], features.units[j])
+        for j in pair
+    )
+    axes = titles[0], titles[1] if len(pair) == 2 else "Rows"
+    return Picture(features.values[:, pair], codes, axes, caption, ticks)
+
+
+def _agreement(points: Floats, codes: Indices) -> float:
+    """Return the share of a row's neighbours in its own cluster, averaged over those."""
+    # Scattered, or among equal points the order of the clusters would decide.
+    probe = np.argsort(np.arange(len(codes)) * 0.618034 % 1)[:_PROBE_ROWS]
+    spread = points.std(axis=0)
+    points, codes = points[probe] / np.where(spread > 0, spread, 1), codes[probe]
+    count = min(_N_NEIGHBOURS + 1, len(points))
+    near = KDTree(points).query(points, k=count)[1][:, 1:]
+    agree, sizes = (codes[near] == codes[:, None]).mean(axis=1), np.bincount(codes)
+    return float(np.mean(np.bincount(codes, agree)[sizes > 0] / sizes[sizes > 0]))
+
+
+def _parting_view(components: Floats, codes: Indices) -> Floats:
+    """Return Fisher's discriminants among the widest principal components."""
+    spread = components.std(axis=0)
+    points = components[:, spread > 1e-8 * spread.max()]
+    points = points[:, : max(len(points) // _ROWS_PER_DIRECTION, 2)]
+    if points.shape[1] < 2:
+        return components[:, :2]
+    white = points / points.std(axis=0)
+    centres = cluster_means(white, codes)[codes]
+    view = white @ linalg.eigh(centres.T @ centres)[1][:, :-3:-1]
+    if codes.max() == 1:  # One direction parts two; the other shows the most it can.
+        first = view[:, :1] / linalg.norm(view[:, 0])
+        rest = points - first @ (first.T @ points)
+        view[:, 1] = rest @ linalg.eigh(rest.T @ rest)[1][:, -1]
+    return view
+
+
+def _promising_pairs(features: Features, codes: Indices) -> Iterator[tuple[int, int]]:
+    """Return pairs of the measurements whose means or spreads differ most."""
+    values, sizes = features.values, np.bincount(codes)
+    total = values.var(axis=0) + np.finfo(float).tiny
+    squares = np.square(values - cluster_means(values, codes)[codes])
+    # One typical row more keeps a tiny cluster's spread from being 0.
+    within = (cluster_means(squares, codes) * sizes[:, None] + total) / sizes[:, None]
+    evidence = sizes @ np.log(total / within)
+    # Of very many columns, some part any labels by chance.
+    if evidence.max() < stats.chi2.isf(0.05 / len(evidence), 2 * len(sizes) - 2):
+        return iter(())
+    # A column of few values leaves gaps whatever the clusters are.
+    tried = [
+        j
+        for j in np.argsort(-evidence)[: 4 * _N_COLUMNS_TRIED].tolist()
+        if j in features.sources and len(np.unique(values[:, j])) > FEW_VALUES
+    ]
+    return combinations(tried[:_N_COLUMNS_TRIED], 2)
+
+
+def _name_axis(axis: Floats, features: Features) -> tuple[float, str]:
+    """Return the sign with which an axis's main column rises, and the axis's name."""
+    values, axis = features.values - features.values.mean(axis=0), axis - axis.mean()
+    norms = linalg.norm(values, axis=0) * linalg.norm(axis)
+    correlations = axis @ values / np.where(norms > 0, norms, 1)
+    # Of two opposite categories, the later is named, as in the profile.
+    strength = np.round(abs(correlations), 9)
+    order = np.argsort(strength, kind="stable")[::-1][:12]
+    least = max(_MIN_CORRELATION, 0.6 * strength[order[0]])
+    main: list[int] = []
+    for j in order[strength[order] >= least]:
+        if all(strength[j] != strength[i] for i in main):
+            main.append(j)
+    if not main:
+        return 1.0, "many columns, each a little"
+    sign = float(np.sign(correlations[main[0]]))
+    return sign, ", ".join(
+        f"{features.titles[j]} ({'+' if sign * correlations[j] > 0 else '-'})"
+        for j in main[:3]
+    )
+
+
+def _ticks(prepared: Floats, own: Floats, unit: str) -> Ticks:
+    """Return places on a prepared column, and round values of the table's for them."""
+    known = np.flatnonzero(~np.isnan(own))
+    values, first = np.unique(own[known], return_index=True)
+    places = prepared[known[first]]
+    if len(values) < 2 or (np.diff(places) < 0).any():
+        return [], []
+    even = np.interp(np.linspace(places[0], places[-1], 9), places, values)
+    if (np.diff(even) <= 0).any():
+        return [], []
+    # Each is rounded no further than its neighbours allow: the scale may be a log.
+    steps = 10 ** np.floor(np.log10(even[2::2] - even[:-2:2]) + 0.3)
+    chosen = np.unique(np.round(even[1::2] / steps) * steps)
+    chosen = chosen[(chosen >= values[0]) & (chosen <= values[-1])]
+    texts = [amount(value, float(steps.min()), unit) for value in chosen]
+    return np.interp(chosen, values, places).tolist(), texts
