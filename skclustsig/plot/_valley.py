@@ -5,9 +5,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skclustsig._geometry._metric import check_for_metric, check_metric
+from skclustsig._input._labels import encode_labels
 from skclustsig._input._validation import check_data
 from skclustsig._typing import Estimator, Floats, MatrixLike, Metric
-from skclustsig._valleys._checks import check_for_metric, check_metric, encode_labels
 from skclustsig._valleys._labelling import lay_out
 from skclustsig.plot._separation import as_clustered
 from skclustsig.plot._style import PALETTE, VERMILION, Axes, get_axes, legend_on_top
@@ -147,7 +148,7 @@ class ValleyDisplay:
         bins = np.arange(
             max(min(low, 0), -2) - width, min(max(high, 1), 3) + 2 * width, width
         )
-        names = [f"cluster {name}".replace("$", r"\$") for name in self.pair]
+        names = [f"cluster {name}" for name in self.pair]
         axes.hist(sides, bins, stacked=True, color=list(PALETTE[:2]), label=names)
         axes.axvline(
             self.valley, color=VERMILION, linestyle="--", label="emptiest place"

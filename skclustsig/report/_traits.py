@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from scipy.stats import rankdata
 
+from skclustsig._input._columns import Column
 from skclustsig._typing import Floats, Indices
-from skclustsig.metrics._columns import Column
 from skclustsig.preprocessing._roles import list_names, one_line
 from skclustsig.report._compare import Comparison, Numbers, cross_table
 
