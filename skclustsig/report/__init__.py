@@ -2,6 +2,7 @@
 
 from skclustsig.report._describe import describe_clusters
 from skclustsig.report._find import find_clusters
+from skclustsig.report._replicate import ReplicationResult
 from skclustsig.report._report import ClusterReport
 
-__all__ = ["ClusterReport", "describe_clusters", "find_clusters"]
+__all__ = ["ClusterReport", "ReplicationResult", "describe_clusters", "find_clusters"]

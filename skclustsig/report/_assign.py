@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import stats
 from sklearn.pipeline import Pipeline
 
-from skclustsig.preprocessing._read import Table
+from skclustsig._input._frames import Table
 from skclustsig.report._traits import percent
 
 #: A row is a stranger if less than this share of its cluster's rows are as atypical.
@@ -23,16 +23,17 @@ def assign_rows(
     model: Pipeline, X: Table, clusters_per_row: float
 ) -> dict[str, NDArray[Any]]:
     """Return each row's cluster, probability and typicality; warn of many strangers."""
-    rows, clusterer = model[:-1].transform(X), model[-1]
-    labels, typicality = clusterer.predict(rows), clusterer.score_samples(rows)
-    probability = clusterer.predict_proba(rows)[np.arange(len(labels)), labels]
+    labels = model.predict(X)
+    probability = model.predict_proba(X)[np.arange(len(labels)), labels]
+    probability, typicality = np.where(labels >= 0, [probability, model.score_samples(X)], np.nan)
+    n_rows = np.count_nonzero(labels >= 0)
     n_strangers = np.count_nonzero(typicality < STRANGER)
     # One new row in m + 1 lies beyond all of a cluster's m rows by chance.
     tolerated = min(_TOLERATED + 2 * clusters_per_row, 0.5)
-    if stats.binom.sf(n_strangers - 1, len(labels), tolerated) < _FALSE_WARNINGS:
+    if stats.binom.sf(n_strangers - 1, n_rows, tolerated) < _FALSE_WARNINGS:
         warnings.warn(
-            f"{n_strangers:,} of the {len(labels):,} rows "
-            f"({percent(n_strangers / len(labels))}) are unlike those of the first "
+            f"{n_strangers:,} of the {n_rows:,} rows "
+            f"({percent(n_strangers / n_rows)}) are unlike those of the first "
             f"table: their typicality is below {STRANGER}. They get the nearest label "
             "all the same. Check the columns' units and meaning; if the population has "
             "changed, run find_clusters again.",

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 
 from skclustsig._geometry._partitions import split_by
-from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._frames import Table, column_names, read_cell, row_name
 from skclustsig._typing import Floats, Indices
-from skclustsig.metrics._columns import Column
-from skclustsig.preprocessing._read import DATE, Table, as_categories, read_cell
-from skclustsig.preprocessing._roles import list_names, one_line
+from skclustsig._input._columns import Column
+from skclustsig.preprocessing._read import as_categories
+from skclustsig._input._wording import list_names, one_line
 from skclustsig.report._compare import Comparison, compare
 from skclustsig.report._content import (
     LEVELS,
@@ -24,6 +24,8 @@ from skclustsig.report._content import (
 )
 from skclustsig.report._levels import common_cells, families, make_tree, model_at
 from skclustsig.report._notes import (
+    code_notes,
+    pile_notes,
     cross_table_notes,
     gap_notes,
     repeat_notes,
@@ -67,7 +69,7 @@ def build_report(
     """Return the report on the clusters that ``model`` found, with its finer levels.
 
     ``levels`` are the clusters, subclusters and segments of the study's rows, each
-    numbered from 0; a row that has none is -1 in all. They were found in
+    numbered from 0. They were found in
     ``coordinates``, made from the prepared columns ``features_used``; None is the whole
     prepared matrix. ``show_segments`` shows those even where there are clusters.
     """
@@ -94,15 +96,14 @@ def build_report(
 def _view_notes(
     study: Study, features_used: Sequence[int] | Indices | None, n_clusters: int
 ) -> list[str]:
-    features = study.features
-    if features_used is None or len(features_used) == len(features) or n_clusters < 2:
+    if features_used is None or n_clusters < 2:
         return []
-    names = list_names([_title(*features[j]) for j in features_used])
-    return [f"The clusters were found in these columns alone: {names}."]
-
-
-def _title(name: Hashable, title: str) -> str:
-    return one_line(title) if name is None else column_title(name)
+    sources = study.prepared.sources
+    names = dict.fromkeys(sources[j] for j in features_used)
+    if len(names) == len(set(sources)):
+        return []
+    listed = list_names([*map(column_title, names)])
+    return [f"The clusters were found in these columns alone: {listed}."]
 
 
 class Describer:
@@ -128,18 +129,13 @@ class Describer:
         self.others = {n: c for n, c in self.columns.items() if n not in self.outcomes}
         n_rows = len(study.rows)
         self.weights = np.ones(n_rows) if study.weights is None else study.weights
-        self.has_gaps = np.zeros(n_rows, dtype=bool)
-        for name in self.used:
-            self.has_gaps |= np.isnan(prepared.columns[name].values)
+        self.has_gaps = prepared.is_filled.any(axis=1)
 
         self.cells, cell = common_cells(partitions)
         self.cell_sizes = np.bincount(cell + 1, self.weights)[1:]
         points = prepared.matrix if coordinates is None else coordinates
         self.sample = Sample.of(points, split_by(cell + 1)[1:], rng, study.groups)
-        titles = [(name, _title(name, title)) for name, title in study.features]
-        self.features = Features.of(
-            prepared.matrix, titles, prepared.columns, prepared.units, self.sample.rows
-        )
+        self.features = Features.of(prepared, study.endings, self.sample.rows)
         self.by_mean = columns_by_mean(self.columns, self.sample.rows)
         self.by_mean.update(self.outcomes)
 
@@ -186,13 +182,17 @@ class Describer:
             cluster.examples = _examples(
                 study.table, places, cluster, [*self.used, *self.columns]
             )
+        with_blanks = np.full(len(study.is_blank), -1)
+        with_blanks[~study.is_blank] = codes
         notes = [
             *notes,
             *repeat_notes(clusters, repeats, self.used),
-            *size_notes(clusters, codes),
+            *size_notes(clusters, with_blanks, study.is_blank),
+            *pile_notes(study.prepared.columns, self.used, clusters, split_by(codes + 1)[1:]),
             *cross_table_notes(self.columns, self.used, codes),
             *gap_notes(self.columns, self.used, codes),
             *unclear_notes(study.prepared.unclear),
+            *code_notes(self.columns, study.decisions),
             *_weight_notes(study),
         ]
         picture = make_picture(self.features, self.sample, codes, noun)
@@ -256,7 +256,7 @@ def _weight_notes(study: Study) -> list[str]:
     if study.weights is None:
         return []
     note = "Shares and figures are weighted."
-    if n_dropped := study.n_given - len(study.rows):
+    if n_dropped := study.n_given - len(study.is_blank):
         note += f" Left out for a weight of 0: {counted(n_dropped, 'row')}."
     return [note]
 
@@ -267,7 +267,7 @@ def _as_shown(column: Column, role: str, is_outcome: bool) -> Column:
         return as_categories(column)
     if role == "describe":
         most = 2 if is_outcome else FEW_VALUES
-        if column.time_dtype == DATE or 0 < np.unique(column.observed).size <= most:
+        if column.time_dtype or 0 < np.unique(column.observed).size <= most:
             return as_categories(column)
     return column
 
@@ -280,7 +280,7 @@ def _examples(
     shown = sorted(shown[:_MAX_EXAMPLE_COLUMNS], key=places.__getitem__)
     return [
         Example(
-            one_line(X.index[i] if frame_library(X) == "pandas" else i),
+            one_line(row_name(X, i)),
             {name: _cell_text(read_cell(X, i, places[name])) for name in shown},
         )
         for i in cluster.typical_rows

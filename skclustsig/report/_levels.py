@@ -69,20 +69,20 @@ class LevelPredictor(ClusterMixin, BaseEstimator):
         self.estimator_, self.labels_ = fitted, getattr(fitted, _LABELS[self.level])
         return self
 
-    def predict(self, X: MatrixLike) -> Indices:
+    def predict(self, X: MatrixLike, **params: Any) -> Indices:
         """Return each row's label at this level."""
         check_is_fitted(self)
-        return self.estimator_.predict(X, level=self.level)
+        return self.estimator_.predict(X, level=self.level, **params)
 
-    def predict_proba(self, X: MatrixLike) -> Floats:
+    def predict_proba(self, X: MatrixLike, **params: Any) -> Floats:
         """Return each row's probability of each label at this level."""
         check_is_fitted(self)
-        return self.estimator_.predict_proba(X, level=self.level)
+        return self.estimator_.predict_proba(X, level=self.level, **params)
 
-    def score_samples(self, X: MatrixLike) -> Floats:
+    def score_samples(self, X: MatrixLike, **params: Any) -> Floats:
         """Return how typical each row is of its cluster."""
         check_is_fitted(self)
-        return self.estimator_.score_samples(X)
+        return self.estimator_.score_samples(X, **params)
 
     def summary(self) -> str:
         """Return the estimator's summary."""
@@ -96,4 +96,4 @@ def model_at(model: Pipeline | None, level: str) -> Pipeline | None:
         return model
     name, clusterer = model.steps[-1]
     last = LevelPredictor(clusterer, level)._adopt(clusterer)
-    return Pipeline([*model.steps[:-1], (name, last)])
+    return type(model)([*model.steps[:-1], (name, last)])

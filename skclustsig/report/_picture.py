@@ -1,6 +1,6 @@
 """Choose the two directions along which a report draws the rows."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,12 +10,13 @@ from scipy.spatial import KDTree
 
 from skclustsig._geometry._partitions import cluster_means
 from skclustsig._typing import Floats, Indices
-from skclustsig.metrics._columns import Column
+from skclustsig._input._wording import one_line
+from skclustsig.preprocessing._table import Prepared
 from skclustsig.plot._report import Ticks
 from skclustsig.report._content import Picture
 from skclustsig.report._sample import Sample
 from skclustsig.report._profile import FEW_VALUES
-from skclustsig.report._traits import amount
+from skclustsig.report._traits import amount, column_title
 
 # Given enough directions, one of them parts any labels, even in noise. With this many
 # rows for each direction searched, the best shows no gap that is not there.
@@ -40,24 +41,14 @@ class Features:
     units: Mapping[int, str]
 
     @classmethod
-    def of(
-        cls,
-        matrix: Floats,
-        names: Sequence[tuple[Hashable, str]],
-        columns: Mapping[Hashable, Column],
-        units: Mapping[Hashable, str],
-        rows: Indices,
-    ) -> "Features":
-        plain = {
-            j: name
-            for j, (name, _) in enumerate(names)
-            if name in columns and columns[name].levels is None
-        }
+    def of(cls, prepared: Prepared, endings: Sequence[str], rows: Indices) -> "Features":
+        names = prepared.sources
+        plain = {j: name for j, name in enumerate(names) if not endings[j]}
         return cls(
-            matrix[rows],
-            [title for _, title in names],
-            {j: columns[name].values[rows] for j, name in plain.items()},
-            {j: units.get(name, "") for j, name in plain.items()},
+            prepared.matrix[rows],
+            [column_title(n) + one_line(e) for n, e in zip(names, endings, strict=True)],
+            {j: prepared.columns[name].values[rows] for j, name in plain.items()},
+            {j: prepared.units.get(name, "") for j, name in plain.items()},
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from skclustsig._typing import Floats, Indices
-from skclustsig.metrics._columns import Column
-from skclustsig.preprocessing._roles import one_line
+from skclustsig._input._columns import Column
+from skclustsig._input._wording import one_line
 from skclustsig.report._compare import Comparison
 from skclustsig.report._traits import amount, column_title, percent
 

@@ -17,7 +17,7 @@ from skclustsig._typing import Labels, RandomStateLike
 from skclustsig.plot._report import draw_clusters
 from skclustsig.plot._style import get_axes
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig.preprocessing._read import Table
+from skclustsig._input._frames import Table
 from skclustsig.report._assign import assign_rows
 from skclustsig.report._content import LEVELS, Cluster, Content, Picture, Section, Tree, Verdict, counted
 from skclustsig.report._replicate import ReplicationResult, replicate
@@ -260,7 +260,8 @@ class ClusterReport:
             ``cluster`` is each row's label at this report's level, and ``probability``
             the chance that it belongs there rather than to another. ``typicality`` is
             the share of its cluster's own rows that are less typical than it: near 0
-            for a stranger, however sure the label.
+            for a stranger, however sure the label. A row with no value in any column
+            used gets -1 and NaN.
 
         Warns
         -----

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._frames import Table, as_array, as_table, column_names, take_columns, take_rows
+from skclustsig._input._wording import list_names
 from skclustsig._input._groups import read_groups
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, Mask
 from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
-from skclustsig.preprocessing._read import Table, check_table, read_column
+from skclustsig.preprocessing._read import read_raw
 from skclustsig.preprocessing._roles import (
     ColumnChoices,
     check_columns,
-    list_names,
     read_as_chosen,
 )
 from skclustsig.preprocessing._table import Prepared
@@ -39,13 +39,17 @@ _PARTS = {
 class Study:
     """A table that is ready to cluster and describe.
 
-    All is given for the rows that take part, which are at the positions ``rows`` among
-    the ``n_given`` of the caller's ``table``.
+    Blank rows and those of weight 0 take no part. All is given for the others, which
+    are at the positions ``rows`` in the caller's ``table``.
     """
 
     table: Table
     rows: Indices
+    #: For each row of some weight, whether it has no value in any column used.
+    is_blank: Mask
     prepared: Prepared
+    #: What follows its source in the name of each prepared column, such as "=yes".
+    endings: list[str]
     preprocessor: TablePreprocessor
     decisions: dict[Hashable, ColumnDecision]
     #: The columns that each of "outcomes", "adjust_for", "sample_weight" and "groups"
@@ -69,15 +73,6 @@ class Study:
         names = self.named.get("adjust_for")
         return select_columns(self.X, names) if names else None
 
-    @property
-    def features(self) -> list[tuple[Hashable, str]]:
-        """For each prepared column, the table's column that it is, if any, and a title."""
-        by_name = frame_library(self.table) is not None
-        own = {str(n) if by_name else f"x{n}": n for n in self.decisions}
-        return [
-            (own.get(title), title) for title in self.preprocessor.get_feature_names_out()
-        ]
-
     def spread(self, labels: Indices) -> Indices:
         """Return a label for each row given; -1 for those that take no part."""
         everyone = np.full(self.n_given, -1, dtype=np.intp)
@@ -95,8 +90,8 @@ def prepare_study(
     groups: NameOrValues = None,
     adjust_for: Names = None,
 ) -> Study:
-    """Check the arguments, drop rows of no weight, and prepare the others."""
-    X = check_table(X)
+    """Check the arguments, and prepare the rows that take part."""
+    X = as_table(X)
     preprocessor = make_preprocessor(preprocessor, columns)
     named = {
         "outcomes": _as_names(outcomes),
@@ -109,15 +104,9 @@ def prepare_study(
     if sample_weight is not None:
         weights = read_weights(values_of(X, sample_weight), len(rows))
         rows = np.flatnonzero(weights)
-        weights = weights[rows]
-    subjects = None
-    if groups is not None:
-        subjects = read_groups(values_of(X, groups), X.shape[0])
-        if len(rows) < len(subjects):
-            subjects = read_groups(subjects[rows], len(rows))
-
-    kept = _take(X, rows)
-    prepared = preprocessor._prepare(kept)
+    prepared = preprocessor._prepare(_take(X, rows))
+    if (is_blank := prepared.is_blank).any():
+        rows, prepared = rows[~is_blank], _of_rows(prepared, ~is_blank)
     decisions = dict(preprocessor.decisions_)
     for argument, (role, reason) in _PARTS.items():
         for name in named[argument]:
@@ -126,11 +115,40 @@ def prepare_study(
                 decisions[name] = ColumnDecision(role, None, reason)
                 continue
             if name not in prepared.columns:  # The rules would set it aside.
-                column = read_column(kept, column_names(X).index(name), name)
+                column = read_raw(_take(X, rows), column_names(X).index(name), name)
                 reading = read_as_chosen(column, role, preprocessor.decimal)
                 prepared.columns[name] = reading.column
             decisions[name] = replace(decisions[name], role=role, reason=reason)
-    return Study(X, rows, prepared, preprocessor, decisions, named, weights, subjects)
+    endings = [ending for _, ending in preprocessor._outputs()]
+    return Study(
+        X,
+        rows,
+        is_blank,
+        prepared,
+        endings,
+        preprocessor,
+        decisions,
+        named,
+        None if weights is None else weights[rows],
+        None if groups is None else _read_subjects(values_of(X, groups), rows, X.shape[0]),
+    )
+
+
+def _of_rows(prepared: Prepared, kept: Mask) -> Prepared:
+    return replace(
+        prepared,
+        matrix=prepared.matrix[kept],
+        is_filled=prepared.is_filled[kept],
+        is_blank=prepared.is_blank[kept],
+        columns={n: replace(c, values=c.values[kept]) for n, c in prepared.columns.items()},
+    )
+
+
+def _read_subjects(values: Any, rows: Indices, n_given: int) -> Indices:
+    """Return the subjects of these rows; the others need have none."""
+    if len(rows) == n_given or np.shape(values)[:1] != (n_given,):
+        return read_groups(values, n_given)
+    return read_groups(np.asarray(values, dtype=object)[rows], len(rows))
 
 
 def make_preprocessor(
@@ -156,7 +174,8 @@ def _withhold(
     known: list[Hashable],
 ) -> None:
     """Keep the named columns from forming the clusters."""
-    chosen, roles = check_columns(preprocessor.columns, known), {}
+    given, roles = preprocessor.columns, {}
+    chosen = check_columns(given, known)[0]
     for argument, names in named.items():
         if unknown := [name for name in names if name not in known]:
             raise ValueError(
@@ -176,8 +195,8 @@ def _withhold(
                 )
             roles[name] = _PARTS[argument][0]
     # With a list, all other columns are withheld already.
-    if roles and (preprocessor.columns is None or isinstance(preprocessor.columns, Mapping)):
-        preprocessor.set_params(columns=chosen | roles)
+    if roles and (given is None or isinstance(given, Mapping)):
+        preprocessor.set_params(columns={**(given or {}), **roles})
 
 
 def read_weights(values: Any, n_rows: int) -> Floats:
@@ -209,21 +228,17 @@ def values_of(X: Table, given: Any) -> Any:
     """Return the column of X that is named, or values that are given as they are."""
     if not _is_name(given):
         return given
-    column: NDArray[Any] = np.asarray(select_columns(X, [given]))
-    return column[:, 0]
+    return as_array(select_columns(X, [given]))[:, 0]
 
 
 def select_columns(X: Table, names: list[Hashable]) -> Table:
     """Return the named columns as a table of X's kind."""
     known = column_names(X)
-    places = [known.index(name) for name in names]
-    return X.iloc[:, places] if frame_library(X) == "pandas" else X[:, places]
+    return take_columns(X, [known.index(name) for name in names])
 
 
 def _take(X: Table, rows: Indices) -> Table:
-    if len(rows) == X.shape[0]:
-        return X
-    return X.iloc[rows] if frame_library(X) == "pandas" else X[rows]
+    return X if len(rows) == X.shape[0] else take_rows(X, rows)
 
 
 def _is_name(given: object) -> bool:
