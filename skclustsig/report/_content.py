@@ -14,7 +14,7 @@ import numpy as np
 from skclustsig._typing import Floats, Indices
 from skclustsig.plot._report import Ticks
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig.preprocessing._roles import list_names, one_line
+from skclustsig._input._wording import list_names, one_line
 from skclustsig.report._profile import ProfileRow
 from skclustsig.report._traits import Trait, percent
 

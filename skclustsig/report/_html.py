@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from skclustsig.plot._marks import cluster_colours
 from skclustsig.plot._report import clusters_png
-from skclustsig.preprocessing._roles import list_names, one_line
+from skclustsig._input._wording import list_names, one_line
 from skclustsig.report._content import Cluster, Content, Section, counted
 from skclustsig.report._html_tables import BORDERS, heat_table, level_tree, outcome_table
 from skclustsig.report._markup import Markup, dot, table, tag

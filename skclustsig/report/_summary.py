@@ -3,7 +3,8 @@
 import math
 import textwrap
 
-from skclustsig.preprocessing._roles import describe_decisions, list_names, one_line
+from skclustsig._input._wording import list_names, one_line
+from skclustsig.preprocessing._roles import describe_decisions
 from skclustsig.report._content import Cluster, Content, Section, counted
 from skclustsig.report._traits import percent
 

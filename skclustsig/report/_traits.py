@@ -13,7 +13,7 @@ from scipy.stats import rankdata
 
 from skclustsig._input._columns import Column
 from skclustsig._typing import Floats, Indices
-from skclustsig.preprocessing._roles import list_names, one_line
+from skclustsig._input._wording import list_names, one_line
 from skclustsig.report._compare import Comparison, Numbers, cross_table
 
 # Smaller effects are not worth a reader's time.
