@@ -25,7 +25,9 @@ def assign_rows(
     """Return each row's cluster, probability and typicality; warn of many strangers."""
     labels = model.predict(X)
     probability = model.predict_proba(X)[np.arange(len(labels)), labels]
-    probability, typicality = np.where(labels >= 0, [probability, model.score_samples(X)], np.nan)
+    probability, typicality = np.where(
+        labels >= 0, [probability, model.score_samples(X)], np.nan
+    )
     n_rows = np.count_nonzero(labels >= 0)
     n_strangers = np.count_nonzero(typicality < STRANGER)
     # One new row in m + 1 lies beyond all of a cluster's m rows by chance.

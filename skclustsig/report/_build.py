@@ -1,18 +1,17 @@
 """Write the reports on a study's clusters, all levels from one pass over the table."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 
 from skclustsig._geometry._partitions import split_by
-from skclustsig._input._frames import Table, column_names, read_cell, row_name
-from skclustsig._typing import Floats, Indices
 from skclustsig._input._columns import Column
-from skclustsig.preprocessing._read import as_categories
+from skclustsig._input._frames import Table, column_names, read_cell, row_name
 from skclustsig._input._wording import list_names, one_line
+from skclustsig._typing import Floats, Indices
+from skclustsig.preprocessing._read import as_categories
 from skclustsig.report._compare import Comparison, compare
 from skclustsig.report._content import (
     LEVELS,
@@ -25,9 +24,9 @@ from skclustsig.report._content import (
 from skclustsig.report._levels import common_cells, families, make_tree, model_at
 from skclustsig.report._notes import (
     code_notes,
-    pile_notes,
     cross_table_notes,
     gap_notes,
+    pile_notes,
     repeat_notes,
     size_notes,
     unclear_notes,
@@ -121,7 +120,9 @@ class Describer:
         self.outcomes = study.named.get("outcomes", [])
         self.used = [name for name in prepared.columns if decisions[name].role == "use"]
         self.columns = {
-            name: _as_shown(prepared.columns[name], decision.role, name in self.outcomes)
+            name: _as_shown(
+                prepared.columns[name], decision.role, name in self.outcomes
+            )
             for name, decision in decisions.items()
             if name in prepared.columns
         }
@@ -147,7 +148,9 @@ class Describer:
             self.columns, [*divided.values(), np.minimum(cell, 0)], self.weights
         )
         self.comparisons = dict(zip(divided, compared, strict=True))
-        scores = reproducibility(self.sample, [*divided.values()], rng) if divided else []
+        scores = (
+            reproducibility(self.sample, [*divided.values()], rng) if divided else []
+        )
         self.scores = dict(zip(divided, scores, strict=True))
 
     def setting(self, verdict: Verdict | None) -> Setting:
@@ -188,18 +191,24 @@ class Describer:
             *notes,
             *repeat_notes(clusters, repeats, self.used),
             *size_notes(clusters, with_blanks, study.is_blank),
-            *pile_notes(study.prepared.columns, self.used, clusters, split_by(codes + 1)[1:]),
+            *pile_notes(
+                study.prepared.columns, self.used, clusters, split_by(codes + 1)[1:]
+            ),
             *cross_table_notes(self.columns, self.used, codes),
             *gap_notes(self.columns, self.used, codes),
             *unclear_notes(study.prepared.unclear),
             *code_notes(self.columns, study.decisions),
             *_weight_notes(study),
         ]
-        picture = make_picture(self.features, self.sample, codes, noun)
+        picture = make_picture(
+            self.features, self.sample, codes, self.partitions[0], noun
+        )
         if study.weights is not None:
-            picture.caption += " Rows are drawn alike, whatever their weight."
+            picture.caption += " Weights play no part here."
         report = ClusterReport(labels, clusters, study.decisions, notes, picture)
-        report._join(setting, Section(clusters, picture, self._profile(codes, comparison)))
+        report._join(
+            setting, Section(clusters, picture, self._profile(codes, comparison))
+        )
         return report
 
     def _clusters(

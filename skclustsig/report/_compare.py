@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import gen_batches
 
-from skclustsig._typing import Floats, Indices
 from skclustsig._input._columns import Column
+from skclustsig._typing import Floats, Indices
 
 _BATCH_CELLS = 1_000_000
 # Sums of weights that differ by less than this share are equal but for rounding.

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.plot._report import Ticks
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig._input._wording import list_names, one_line
 from skclustsig.report._profile import ProfileRow
 from skclustsig.report._traits import Trait, percent
 
@@ -188,31 +188,29 @@ class Section:
         words = {"valley": "is a valley", "classes": "parts distinct classes"}[tested]
         cuts, overlaps = self._sets(2), self._sets(1)
         sentences = []
-        if cuts:
-            sentences.append(
-                f"Only cuts through a continuum, which no test supports, part {cuts}."
-            )
-        if overlaps:
-            sentences.append(
-                f"Overlapping, yet more than one compact group, are {overlaps}."
-            )
+        for sets, what, so in (
+            (cuts, "are parted only by cuts through a continuum", "so are"),
+            (overlaps, "overlap, but one compact group does not explain them", "so do"),
+        ):
+            if sets:
+                others = "".join(f"; {so} {s}" for s in sets[1:_MAX_SETS])
+                others += "; and more" * (len(sets) > _MAX_SETS)
+                sentences.append(f"{self.noun.capitalize()}s {sets[0]} {what}{others}.")
         if len({cluster.sides[0] for cluster in self.clusters}) > 1:
             sentences.append(f"Every {'other ' * bool(sentences)}border {words}.")
         return " ".join(sentences)
 
-    def _sets(self, depth: int) -> str:
+    def _sets(self, depth: int) -> list[str]:
         """List the sets that no border stronger than that of this depth divides."""
         sets: dict[object, dict[object, list[str]]] = {}
         for cluster in self.clusters:
             parts = sets.setdefault(cluster.sides[depth - 1], {})
             parts.setdefault(cluster.sides[depth], []).append(cluster.title)
-        listed = [
-            f"{self.noun}s {_and(['+'.join(part) for part in parts.values()])}"
+        return [
+            _and(["+".join(part) for part in parts.values()])
             for parts in sets.values()
             if len(parts) > 1
         ]
-        more = "; and more" * (len(listed) > _MAX_SETS)
-        return "; ".join(listed[:_MAX_SETS]) + more
 
 
 @dataclass

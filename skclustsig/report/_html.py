@@ -4,11 +4,16 @@ import base64
 import math
 from collections import defaultdict
 
+from skclustsig._input._wording import list_names, one_line
 from skclustsig.plot._marks import cluster_colours
 from skclustsig.plot._report import clusters_png
-from skclustsig._input._wording import list_names, one_line
 from skclustsig.report._content import Cluster, Content, Section, counted
-from skclustsig.report._html_tables import BORDERS, heat_table, level_tree, outcome_table
+from skclustsig.report._html_tables import (
+    BORDERS,
+    heat_table,
+    level_tree,
+    outcome_table,
+)
 from skclustsig.report._markup import Markup, dot, table, tag
 from skclustsig.report._traits import column_title
 
@@ -132,7 +137,10 @@ def _terms(section: Section) -> Markup:
     borders = {cluster.nearest_border for cluster in section.clusters}
     if "no valley" in borders:
         borders.add("valley")
-    terms = [_REPRODUCIBLE, *(text for kind, text in BORDERS.items() if kind in borders)]
+    terms = [
+        _REPRODUCIBLE,
+        *(text for kind, text in BORDERS.items() if kind in borders),
+    ]
     return tag("p", Markup(" ".join(terms).format(noun=section.noun)), class_="aside")
 
 
@@ -176,7 +184,9 @@ def _details(cluster: Cluster, colour: str, total: float, is_open: bool) -> Mark
         parts.append(table(("Set apart by", "Here", "All others", "Effect"), rows))
     elif not cluster.terms:
         parts.append(tag("p", "No one column sets it apart."))
-    return tag("details", *parts, _examples(cluster), **({"open": ""} if is_open else {}))
+    return tag(
+        "details", *parts, _examples(cluster), **({"open": ""} if is_open else {})
+    )
 
 
 def _examples(cluster: Cluster) -> Markup:

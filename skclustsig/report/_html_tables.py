@@ -15,6 +15,8 @@ from skclustsig.report._traits import percent
 _OPEN_ROWS = 40
 # More cells than this would make the page slow, and nobody would read them.
 _MAX_CELLS = 5_000
+# A smaller difference from the whole table is left unshaded.
+_FAINTEST = 0.05
 _ABOVE, _BELOW = "230,130,0", "40,130,220"
 
 BORDERS = {
@@ -31,10 +33,17 @@ def outcome_table(section: Section) -> list[Markup]:
     """Return each outcome in each cluster, with its interval."""
     if not section.outcomes:
         return []
+    rows, clusters = section.outcomes, _labels(section)
+    titles = section.noun.capitalize() if clusters else "", *(row.title for row in rows)
+    lines = [
+        tag("tr", tag("th", label, scope="row"), *(_cell(row, i) for row in rows))
+        for i, label in [*enumerate(clusters), (-1, "Overall")]
+    ]
+    head = tag("tr", *(tag("th", title, scope="col") for title in titles))
     note = "These took no part in forming the groups. In brackets are 95% intervals."
     return [
         tag("h3", "Outcomes"),
-        _shaded(section, section.outcomes),
+        framed(head, lines, "heat"),
         tag("p", note, class_="aside"),
     ]
 
@@ -47,7 +56,19 @@ def heat_table(section: Section) -> list[Markup]:
     strength = np.nan_to_num(np.abs([row.lean for row in rows])).max(axis=1)
     order = np.argsort(-strength, kind="stable")
     order = order[: max(_MAX_CELLS // (len(section.clusters) + 1), 10)]
-    first, rest = ([rows[i] for i in sorted(p)] for p in np.split(order, [_OPEN_ROWS]))
+    n_open = len(order)
+    if n_open > _OPEN_ROWS:
+        n_open = int(
+            np.clip(np.sum(strength >= _FAINTEST), 10, min(_OPEN_ROWS, n_open))
+        )
+    # The columns that differ most come first, each with its categories in their order.
+    rank = {
+        name: i for i, name in enumerate(dict.fromkeys(rows[i].column for i in order))
+    }
+    first, rest = (
+        sorted((rows[i] for i in sorted(part)), key=lambda row: rank[row.column])
+        for part in np.split(order, [n_open])
+    )
     parts = [tag("h3", "Profile"), _shaded(section, first)]
     if len(section.clusters) > 1:
         note = "Orange is above the table as a whole and blue below; deeper is farther."
@@ -63,35 +84,32 @@ def heat_table(section: Section) -> list[Markup]:
     return parts
 
 
-def _shaded(section: Section, rows: Sequence[ProfileRow]) -> Markup:
+def _labels(section: Section) -> list[Markup]:
+    """Return each cluster's title with its colour; none if all rows are in one."""
     clusters = section.clusters if len(section.clusters) > 1 else []
-    colours = cluster_colours(len(clusters))
-    head = tag(
-        "tr",
-        tag("th", section.noun.capitalize() if clusters else "", scope="col"),
-        *(
-            tag("th", dot(colour), cluster.title, scope="col")
-            for cluster, colour in zip(clusters, colours, strict=True)
-        ),
-        tag("th", "Overall", scope="col"),
-    )
+    pairs = zip(clusters, cluster_colours(len(clusters)), strict=True)
+    return [tag("span", dot(colour), cluster.title) for cluster, colour in pairs]
+
+
+def _shaded(section: Section, rows: Sequence[ProfileRow]) -> Markup:
+    labels = _labels(section)
+    titles = section.noun.capitalize() if labels else "", *labels, "Overall"
+    places = [*range(len(labels)), -1]
     lines = [
-        tag(
-            "tr",
-            tag("th", row.title, scope="row"),
-            *(_cell(row, i, row.lean[i]) for i in range(len(clusters))),
-            _cell(row, -1, 0),
-        )
+        tag("tr", tag("th", row.title, scope="row"), *(_cell(row, i) for i in places))
         for row in rows
     ]
-    return framed(head, lines, "heat")
+    return framed(
+        tag("tr", *(tag("th", t, scope="col") for t in titles)), lines, "heat"
+    )
 
 
-def _cell(row: ProfileRow, i: int, lean: float) -> Markup:
-    parts = [row.text(row.values[i])]
+def _cell(row: ProfileRow, i: int) -> Markup:
+    """Return the row's value in cluster i, or for -1 overall."""
+    parts, lean = [row.text(row.values[i])], row.lean[i] if i >= 0 else 0
     if interval := row.interval_text(i):
-        parts.append(tag("div", interval, class_="aside"))
-    if not abs(lean) >= 0.05:
+        parts.append(tag("span", f" {interval}", class_="aside"))
+    if not abs(lean) >= _FAINTEST:
         return tag("td", *parts)
     # Never so deep that text of either theme is lost on it.
     shade = f"rgba({_ABOVE if lean > 0 else _BELOW},{min(0.75 * abs(lean), 0.6):.2f})"
@@ -106,7 +124,9 @@ def level_tree(tree: Tree, levels: Sequence[Section], total: float) -> list[Mark
         colours, start = cluster_colours(len(level.clusters)), 0
         for code, run in groupby(codes):
             cluster, span = level.clusters[code], len(list(run))
-            kind = cluster.border_with(level.clusters[codes[start - 1]]) if start else ""
+            kind = (
+                cluster.border_with(level.clusters[codes[start - 1]]) if start else ""
+            )
             share = tree.sizes[start : start + span].sum() / total
             text = dot(colours[code]), f"{cluster.title} ({percent(share)})"
             if len(level.clusters) == 1:
@@ -115,7 +135,9 @@ def level_tree(tree: Tree, levels: Sequence[Section], total: float) -> list[Mark
             kinds.add(kind)
             start += span
     titles = (tag("th", f"{level.noun.capitalize()}s", scope="col") for level in levels)
-    whole = framed(tag("tr", *titles), (tag("tr", *line) for line in lines), "tight tree")
+    whole = framed(
+        tag("tr", *titles), (tag("tr", *line) for line in lines), "tight tree"
+    )
     if len(lines) > _OPEN_ROWS:
         whole = tag("details", tag("summary", f"{len(lines):,} lines"), whole)
     key = " ".join(

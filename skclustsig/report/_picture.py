@@ -9,13 +9,13 @@ from scipy import linalg, stats
 from scipy.spatial import KDTree
 
 from skclustsig._geometry._partitions import cluster_means
-from skclustsig._typing import Floats, Indices
 from skclustsig._input._wording import one_line
-from skclustsig.preprocessing._table import Prepared
+from skclustsig._typing import Floats, Indices
 from skclustsig.plot._report import Ticks
+from skclustsig.preprocessing._table import Prepared
 from skclustsig.report._content import Picture
-from skclustsig.report._sample import Sample
 from skclustsig.report._profile import FEW_VALUES
+from skclustsig.report._sample import Sample
 from skclustsig.report._traits import amount, column_title
 
 # Given enough directions, one of them parts any labels, even in noise. With this many
@@ -41,37 +41,48 @@ class Features:
     units: Mapping[int, str]
 
     @classmethod
-    def of(cls, prepared: Prepared, endings: Sequence[str], rows: Indices) -> "Features":
+    def of(
+        cls, prepared: Prepared, endings: Sequence[str], rows: Indices
+    ) -> "Features":
         names = prepared.sources
         plain = {j: name for j, name in enumerate(names) if not endings[j]}
         return cls(
             prepared.matrix[rows],
-            [column_title(n) + one_line(e) for n, e in zip(names, endings, strict=True)],
+            [
+                column_title(n) + one_line(e)
+                for n, e in zip(names, endings, strict=True)
+            ],
             {j: prepared.columns[name].values[rows] for j, name in plain.items()},
             {j: prepared.units.get(name, "") for j, name in plain.items()},
         )
 
 
 def make_picture(
-    features: Features, sample: Sample, codes: Indices, noun: str
+    features: Features, sample: Sample, codes: Indices, coarsest: Indices, noun: str
 ) -> Picture:
-    """Return the plainest view of the sample that parts the clusters about best."""
+    """Return the plainest view of the sample that parts the clusters about best.
+
+    A view of a finer level must not hide the borders of the ``coarsest``.
+    """
     n_rows, codes = np.count_nonzero(codes >= 0), codes[sample.rows]
     drawn = "" if len(codes) == n_rows else f" {len(codes):,} rows are drawn."
     n_features = features.values.shape[1]
     if n_features <= 2 and len(features.sources) == n_features:
         return _by_columns(features, tuple(range(n_features)), codes, drawn)
 
+    partitions = [c for c in (codes, coarsest[sample.rows]) if c.any()]
     points = sample.points[:, :2]
     how = "the directions in which they vary most"
     if codes.any():
-        score = _agreement(points, codes)
+        score = _agreement(points, partitions)
         parting = _parting_view(sample.points, codes)
-        if (parting_score := _agreement(parting, codes)) > score + _WORTHWHILE_GAIN:
+        if (
+            parting_score := _agreement(parting, partitions)
+        ) > score + _WORTHWHILE_GAIN:
             points, score = parting, parting_score
             how = f"the directions that best tell the {noun}s apart"
         pairs = {
-            pair: _agreement(features.values[:, pair], codes)
+            pair: _agreement(features.values[:, pair], partitions)
             for pair in _promising_pairs(features, codes)
         }
         if pairs and max(pairs.values()) >= score - _WORTHWHILE_GAIN:
@@ -98,16 +109,18 @@ def _by_columns(
     return Picture(features.values[:, pair], codes, axes, caption, ticks)
 
 
-def _agreement(points: Floats, codes: Indices) -> float:
+def _agreement(points: Floats, partitions: list[Indices]) -> float:
     """Return the share of a row's neighbours in its own cluster, averaged over those."""
     # Scattered, or among equal points the order of the clusters would decide.
-    probe = np.argsort(np.arange(len(codes)) * 0.618034 % 1)[:_PROBE_ROWS]
+    probe = np.argsort(np.arange(len(points)) * 0.618034 % 1)[:_PROBE_ROWS]
     spread = points.std(axis=0)
-    points, codes = points[probe] / np.where(spread > 0, spread, 1), codes[probe]
-    count = min(_N_NEIGHBOURS + 1, len(points))
-    near = KDTree(points).query(points, k=count)[1][:, 1:]
-    agree, sizes = (codes[near] == codes[:, None]).mean(axis=1), np.bincount(codes)
-    return float(np.mean(np.bincount(codes, agree)[sizes > 0] / sizes[sizes > 0]))
+    points = points[probe] / np.where(spread > 0, spread, 1)
+    near = KDTree(points).query(points, k=min(_N_NEIGHBOURS + 1, len(points)))[1][:, 1:]
+    scores = []
+    for codes in (codes[probe] for codes in partitions):
+        agree, sizes = (codes[near] == codes[:, None]).mean(axis=1), np.bincount(codes)
+        scores.append(np.mean(np.bincount(codes, agree)[sizes > 0] / sizes[sizes > 0]))
+    return float(np.mean(scores))
 
 
 def _parting_view(components: Floats, codes: Indices) -> Floats:
@@ -179,9 +192,19 @@ def _ticks(prepared: Floats, own: Floats, unit: str) -> Ticks:
     even = np.interp(np.linspace(places[0], places[-1], 9), places, values)
     if (np.diff(even) <= 0).any():
         return [], []
-    # Each is rounded no further than its neighbours allow: the scale may be a log.
-    steps = 10 ** np.floor(np.log10(even[2::2] - even[:-2:2]) + 0.3)
-    chosen = np.unique(np.round(even[1::2] / steps) * steps)
+    gaps = even[2::2] - even[:-2:2]
+    if gaps.max() < 2 * gaps.min():
+        steps = _round_down(1.4 * gaps.mean(keepdims=True))
+        chosen = steps * (np.ceil(values[0] / steps) + np.arange(10))
+    else:  # As on a log scale: each is rounded no further than its neighbours allow.
+        steps = _round_down(gaps)
+        chosen = np.unique(np.round(even[1::2] / steps) * steps)
     chosen = chosen[(chosen >= values[0]) & (chosen <= values[-1])]
     texts = [amount(value, float(steps.min()), unit) for value in chosen]
     return np.interp(chosen, values, places).tolist(), texts
+
+
+def _round_down(values: Floats) -> Floats:
+    """Return the next lower of 1, 2, 5, 10, 20 and so on."""
+    powers = 10 ** np.floor(np.log10(values))
+    return powers * np.select([values >= 5 * powers, values >= 2 * powers], [5, 2], 1)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from skclustsig._typing import Floats, Indices
 from skclustsig._input._columns import Column
 from skclustsig._input._wording import one_line
+from skclustsig._typing import Floats, Indices
 from skclustsig.report._compare import Comparison
 from skclustsig.report._traits import amount, column_title, percent
 

@@ -12,16 +12,25 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 
+from skclustsig._input._frames import Table
 from skclustsig._input._validation import check_choice
 from skclustsig._typing import Labels, RandomStateLike
 from skclustsig.plot._report import draw_clusters
 from skclustsig.plot._style import get_axes
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig._input._frames import Table
 from skclustsig.report._assign import assign_rows
-from skclustsig.report._content import LEVELS, Cluster, Content, Picture, Section, Tree, Verdict, counted
-from skclustsig.report._replicate import ReplicationResult, replicate
+from skclustsig.report._content import (
+    LEVELS,
+    Cluster,
+    Content,
+    Picture,
+    Section,
+    Tree,
+    Verdict,
+    counted,
+)
 from skclustsig.report._html import html_fragment, html_page
+from skclustsig.report._replicate import ReplicationResult, replicate
 from skclustsig.report._summary import summary_text
 
 if TYPE_CHECKING:
@@ -213,7 +222,14 @@ class ClusterReport:
         """
         keys = "cluster", "column", "category", "statistic", "value", "low", "high"
         rows = [
-            (c.name, r.column, r.category, r.statistic, float(r.values[i]), *r.intervals[:, i].tolist())
+            (
+                c.name,
+                r.column,
+                r.category,
+                r.statistic,
+                float(r.values[i]),
+                *r.intervals[:, i].tolist(),
+            )
             for r in self._own_section().profile
             if r.intervals is not None
             for i, c in enumerate(self._clusters)
@@ -270,7 +286,9 @@ class ClusterReport:
         """
         model = self._needs_model("assign")
         setting = self._current()[0]
-        return assign_rows(model, X, setting.reports["clusters"].n_clusters / setting.n_rows)
+        return assign_rows(
+            model, X, setting.reports["clusters"].n_clusters / setting.n_rows
+        )
 
     def replicate(
         self, X: Table, *, random_state: RandomStateLike = None
@@ -324,14 +342,23 @@ class ClusterReport:
         setting = self._setting or Setting(n_rows, n_rows, None)
         count = f"{counted(self.n_clusters, own.noun)} in {setting.n_rows:,} rows"
         content = Content(
-            setting.total, f"{count}, as labelled.", [], [own], self.decisions, self.notes
+            setting.total,
+            f"{count}, as labelled.",
+            [],
+            [own],
+            self.decisions,
+            self.notes,
         )
         if setting.verdict is not None:
             levels = [setting.reports[level]._own_section() for level in LEVELS]
             content.headline = setting.verdict.text(levels[0].clusters, setting.n_rows)
             _add_levels(content, levels, setting, count)
         elif self.pvalue is not None:  # An earlier release's verdict, in its words.
-            found = count if self.n_clusters > 1 else f"No evidence of clusters in {n_rows:,} rows"
+            found = (
+                count
+                if self.n_clusters > 1
+                else f"No evidence of clusters in {n_rows:,} rows"
+            )
             content.headline = f"{found} (p = {self.pvalue:.2g})."
         return content
 
@@ -402,7 +429,9 @@ def _add_levels(
     """Add to one level's content what its reader should see of the others."""
     n_clusters, n_subclusters, n_segments = (len(s.clusters) for s in levels)
     own = content.sections[0]
-    if setting.tree is not None and len(setting.tree.cells) > min(n_clusters, n_segments):
+    if setting.tree is not None and len(setting.tree.cells) > min(
+        n_clusters, n_segments
+    ):
         content.levels, content.tree = levels, setting.tree
     if own is not levels[0]:
         if n_clusters > 1:  # That there are none is always said first.

@@ -8,9 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skclustsig._input._frames import Table, as_array, as_table, column_names, take_columns, take_rows
-from skclustsig._input._wording import list_names
+from skclustsig._input._frames import (
+    Table,
+    as_array,
+    as_table,
+    column_names,
+    take_columns,
+    take_rows,
+)
 from skclustsig._input._groups import read_groups
+from skclustsig._input._wording import list_names
 from skclustsig._typing import Floats, Indices, Mask
 from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
 from skclustsig.preprocessing._read import read_raw
@@ -130,7 +137,9 @@ def prepare_study(
         decisions,
         named,
         None if weights is None else weights[rows],
-        None if groups is None else _read_subjects(values_of(X, groups), rows, X.shape[0]),
+        None
+        if groups is None
+        else _read_subjects(values_of(X, groups), rows, X.shape[0]),
     )
 
 
@@ -140,7 +149,9 @@ def _of_rows(prepared: Prepared, kept: Mask) -> Prepared:
         matrix=prepared.matrix[kept],
         is_filled=prepared.is_filled[kept],
         is_blank=prepared.is_blank[kept],
-        columns={n: replace(c, values=c.values[kept]) for n, c in prepared.columns.items()},
+        columns={
+            n: replace(c, values=c.values[kept]) for n, c in prepared.columns.items()
+        },
     )
 
 

@@ -33,7 +33,9 @@ def summary_text(content: Content) -> str:
             )
             parts += [_paragraph(cluster, content.total) for cluster in clusters]
         parts += _outcomes(section)
-    closing = [content.hint] * bool(content.hint) + [f"Note: {n}" for n in content.notes]
+    closing = [content.hint] * bool(content.hint) + [
+        f"Note: {n}" for n in content.notes
+    ]
     parts.append([_wrap(s) for s in closing + describe_decisions(content.decisions, 6)])
     return "\n\n".join("\n".join(lines) for lines in parts)
 
@@ -58,7 +60,9 @@ def _outcomes(section: Section) -> list[list[str]]:
 
 def _largest(clusters: list[Cluster]) -> list[int]:
     """Return the places of as many of the largest clusters as there are lines for."""
-    return sorted(sorted(range(len(clusters)), key=lambda i: -clusters[i].size)[:_MAX_LINES])
+    return sorted(
+        sorted(range(len(clusters)), key=lambda i: -clusters[i].size)[:_MAX_LINES]
+    )
 
 
 def _wrap(text: str, indent: str = "") -> str:
@@ -90,7 +94,10 @@ def _table(clusters: list[Cluster], total: float) -> list[str]:
         noun.capitalize(): [one_line(c.name, _NAME_WIDTH) for c in shown],
         "Rows": [f"{c.size:,}" for c in shown],
         "Weight": [percent(c.weighted_size / total) for c in shown],
-        "Reprod.": ["-" if math.isnan(c.reproducibility) else f"{c.reproducibility:.2f}" for c in shown],
+        "Reprod.": [
+            "-" if math.isnan(c.reproducibility) else f"{c.reproducibility:.2f}"
+            for c in shown
+        ],
         "Nearest": [one_line(c.nearest, _NAME_WIDTH) for c in shown],
         "Valley": [{True: "yes", False: "no", None: "-"}[c.valley] for c in shown],
         "Border": [c.border or "-" for c in shown],

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.stats import rankdata
 
 from skclustsig._input._columns import Column
-from skclustsig._typing import Floats, Indices
 from skclustsig._input._wording import list_names, one_line
+from skclustsig._typing import Floats, Indices
 from skclustsig.report._compare import Comparison, Numbers, cross_table
 
 # Smaller effects are not worth a reader's time.
@@ -112,8 +112,14 @@ def strongest_traits(
     is_range &= excess > abs(numbers.delta) + 0.1
     effects = np.where(is_range, excess, abs(numbers.delta))
     is_clear = effects >= _least_effect(numbers.count, n_errors)
-    effects = np.where(is_clear & np.array([n in columns for n in numeric], bool), effects, 0)
-    least = {n: _least_effect(c, n_errors) for n, c in comparison.counts.items() if n in columns}
+    effects = np.where(
+        is_clear & np.array([n in columns for n in numeric], bool), effects, 0
+    )
+    least = {
+        n: _least_effect(c, n_errors)
+        for n, c in comparison.counts.items()
+        if n in columns
+    }
 
     @cache
     def pattern(name: Hashable, level: str | None) -> Floats:
