@@ -31,6 +31,7 @@ from skclustsig.report._notes import (
     size_notes,
     unclear_notes,
 )
+from skclustsig.report._outline import Setting
 from skclustsig.report._picture import Features, make_picture
 from skclustsig.report._profile import (
     FEW_VALUES,
@@ -39,7 +40,7 @@ from skclustsig.report._profile import (
     columns_by_mean,
     make_profile,
 )
-from skclustsig.report._report import ClusterReport, Setting
+from skclustsig.report._report import ClusterReport
 from skclustsig.report._reproducibility import reproducibility
 from skclustsig.report._sample import Sample, nearest_clusters, typical_rows
 from skclustsig.report._study import Study
@@ -76,7 +77,8 @@ def build_report(
     describer = Describer(study, partitions, coordinates, rng)
     notes = [*notes, *_view_notes(study, features_used, partitions[0].max() + 1)]
     cells, labels = describer.cells, [study.spread(codes) for codes in partitions]
-    setting = describer.setting(verdict)
+    setting = describer.setting
+    setting.verdict = verdict
     setting.tree = make_tree(cells, describer.cell_sizes)
     setting.show_segments = show_segments
     for i, level in enumerate(LEVELS):
@@ -86,10 +88,10 @@ def build_report(
             "overlap": families(cells[:, i], cells[:, 1]),
             "cut": np.array(names),
         }
-        report = describer.report(i, labels[i], names, sides, setting, notes, level)
+        report = describer.report(i, labels[i], names, sides, notes, level)
         report.pvalue, report.model = verdict.pvalue, model_at(model, level)
         report.subcluster_labels, report.segment_labels = (a.copy() for a in labels[1:])
-    return setting.reports["clusters"]
+    return describer.reports["clusters"]
 
 
 def _view_notes(
@@ -130,6 +132,8 @@ class Describer:
         self.others = {n: c for n, c in self.columns.items() if n not in self.outcomes}
         n_rows = len(study.rows)
         self.weights = np.ones(n_rows) if study.weights is None else study.weights
+        self.setting = Setting(n_rows, float(self.weights.sum()), named=study.named)
+        self.reports: dict[str, ClusterReport] = {}
         self.has_gaps = prepared.is_filled.any(axis=1)
 
         self.cells, cell = common_cells(partitions)
@@ -153,22 +157,16 @@ class Describer:
         )
         self.scores = dict(zip(divided, scores, strict=True))
 
-    def setting(self, verdict: Verdict | None) -> Setting:
-        """Return what the reports on all levels have in common."""
-        study = self.study
-        return Setting(len(study.rows), float(self.weights.sum()), verdict, study.named)
-
     def report(
         self,
         i: int,
         labels: NDArray[np.generic],
         names: Sequence[Hashable],
         sides: Mapping[str, Indices],
-        setting: Setting,
         notes: Sequence[str],
         level: str = "clusters",
     ) -> ClusterReport:
-        """Return the report on partition i, and enter it in the setting.
+        """Return the report on partition i, and add it to ``reports``.
 
         ``sides`` has, for each kind of border from the strongest, a number for each
         cluster. Such a border parts two whose numbers differ.
@@ -207,7 +205,9 @@ class Describer:
             picture.caption += " Weights play no part here."
         report = ClusterReport(labels, clusters, study.decisions, notes, picture)
         report._join(
-            setting, Section(clusters, picture, self._profile(codes, comparison))
+            self.setting,
+            Section(clusters, picture, self._profile(codes, comparison)),
+            self.reports,
         )
         return report
 

@@ -144,23 +144,31 @@ class Verdict:
             border,
         )
 
-    def text(self, clusters: Sequence[Cluster], n_rows: int) -> str:
-        evidence, rows = f"p = {self.pvalue:.2g}", f"in {n_rows:,} rows"
+    @property
+    def evidence(self) -> str:
+        parts = [f"p = {self.pvalue:.2g}"]
         if self.weakest_pvalue is not None:
-            evidence += f"; weakest split p = {self.weakest_pvalue:.2g}"
-        evidence += "; borderline" * self.is_borderline
-        if len(clusters) == 1:
-            return f"No evidence of clusters {rows} ({evidence})."
+            parts.append(f"weakest split p = {self.weakest_pvalue:.2g}")
+        return "; ".join(parts + ["borderline"] * self.is_borderline)
+
+    def plain_text(self, n_clusters: int, n_rows: int) -> str:
+        """Return what the test alone says."""
+        found = (
+            f"{n_clusters} clusters" if n_clusters > 1 else "No evidence of clusters"
+        )
+        return f"{found} in {n_rows:,} rows ({self.evidence})."
+
+    def text(self, clusters: Sequence[Cluster], n_rows: int) -> str:
+        """Return the headline, which announces no clusters that hardly reproduce."""
         n_weak = sum(round(c.reproducibility, 2) <= _DISSOLVED for c in clusters)
         if n_weak > len(clusters) / 2:
             return (
-                f"No reliable clusters {rows}: the test parts {len(clusters)} groups "
-                f"({evidence}), but {n_weak} of them hardly reproduce."
+                f"No reliable clusters in {n_rows:,} rows: the test parts "
+                f"{len(clusters)} groups ({self.evidence}), but {n_weak} of them "
+                "hardly reproduce."
             )
-        found = f"{len(clusters)} clusters {rows} ({evidence})"
-        if n_weak:
-            return f"{found}, of which {n_weak} hardly reproduce{'s' * (n_weak == 1)}."
-        return f"{found}."
+        weak = f" Of these, {n_weak} hardly reproduce{'s' * (n_weak == 1)}."
+        return self.plain_text(len(clusters), n_rows) + weak * (n_weak > 0)
 
 
 @dataclass

@@ -40,7 +40,7 @@ def common_cells(partitions: Sequence[Indices]) -> tuple[Indices, Indices]:
 
 
 def make_tree(cells: Indices, sizes: Floats) -> Tree:
-    """Order the cells so that each cluster's, subcluster's and segment's are adjacent."""
+    """Order the cells so that those of each group, at any level, are adjacent."""
     clusters, subclusters, segments = cells.T
     # A segment may join several of the others, if fewer were asked for.
     keys = [
@@ -55,7 +55,7 @@ def make_tree(cells: Indices, sizes: Floats) -> Tree:
 
 
 class LevelPredictor(ClusterMixin, BaseEstimator):
-    """A clusterer of three levels, seen as one whose clusters are its finer ``level``."""
+    """A clusterer of three levels, seen as one that predicts a finer ``level``."""
 
     def __init__(self, estimator: Any, level: str) -> None:
         self.estimator = estimator

@@ -110,7 +110,7 @@ def _by_columns(
 
 
 def _agreement(points: Floats, partitions: list[Indices]) -> float:
-    """Return the share of a row's neighbours in its own cluster, averaged over those."""
+    """Return the mean over clusters of the share of neighbours that are their own."""
     # Scattered, or among equal points the order of the clusters would decide.
     probe = np.argsort(np.arange(len(points)) * 0.618034 % 1)[:_PROBE_ROWS]
     spread = points.std(axis=0)

@@ -3,8 +3,7 @@
 import os
 import textwrap
 from collections.abc import Hashable
-from dataclasses import dataclass, field
-from itertools import combinations, pairwise
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,11 +24,10 @@ from skclustsig.report._content import (
     Content,
     Picture,
     Section,
-    Tree,
     Verdict,
-    counted,
 )
 from skclustsig.report._html import html_fragment, html_page
+from skclustsig.report._outline import Setting, outline
 from skclustsig.report._replicate import ReplicationResult, replicate
 from skclustsig.report._summary import summary_text
 
@@ -39,20 +37,6 @@ if TYPE_CHECKING:
 
 class OutdatedReportError(ValueError, AttributeError):
     """A stored report lacks something; ``hasattr`` then says no, and does not fail."""
-
-
-@dataclass
-class Setting:
-    """What the reports on the levels of one table have in common."""
-
-    n_rows: int
-    total: float
-    verdict: Verdict | None
-    #: The columns that each of "groups", "sample_weight" and the like names.
-    named: dict[str, list[Hashable]] = field(default_factory=dict)
-    reports: dict[str, "ClusterReport"] = field(default_factory=dict)
-    tree: Tree | None = None
-    show_segments: bool = False
 
 
 class ClusterReport:
@@ -120,10 +104,13 @@ class ClusterReport:
         self._clusters = clusters
         self._picture = picture
 
-    def _join(self, setting: Setting, section: Section) -> None:
+    def _join(
+        self, setting: Setting, section: Section, reports: dict[str, "ClusterReport"]
+    ) -> None:
         """Take a place among the levels of a table."""
-        self._setting, self._section = setting, section
-        setting.reports[f"{section.noun}s"] = self
+        self._setting, self._section, self._reports = setting, section, reports
+        setting.levels.append(section)
+        reports[f"{section.noun}s"] = self
 
     def at(self, level: str) -> "ClusterReport":
         """Return the whole report for one level, with the same columns and settings.
@@ -142,7 +129,8 @@ class ClusterReport:
         if level == f"{self._clusters[0].noun}s":
             return self
         self._needs_model(f"at({level!r})")
-        return self._current()[0].reports[level]
+        self._current()
+        return self._reports[level]
 
     @property
     def clusters(self) -> dict[str, list[object]]:
@@ -230,7 +218,7 @@ class ClusterReport:
                 float(r.values[i]),
                 *r.intervals[:, i].tolist(),
             )
-            for r in self._own_section().profile
+            for r in self._current()[1].profile
             if r.intervals is not None
             for i, c in enumerate(self._clusters)
         ]
@@ -286,9 +274,7 @@ class ClusterReport:
         """
         model = self._needs_model("assign")
         setting = self._current()[0]
-        return assign_rows(
-            model, X, setting.reports["clusters"].n_clusters / setting.n_rows
-        )
+        return assign_rows(model, X, len(setting.levels[0].clusters) / setting.n_rows)
 
     def replicate(
         self, X: Table, *, random_state: RandomStateLike = None
@@ -334,32 +320,14 @@ class ClusterReport:
             )
         return self._setting, self._section
 
-    def _own_section(self) -> Section:
-        return self._section or Section(self._clusters, self._picture, [])
-
     def _content(self) -> Content:
-        own, n_rows = self._own_section(), len(self.labels)
-        setting = self._setting or Setting(n_rows, n_rows, None)
-        count = f"{counted(self.n_clusters, own.noun)} in {setting.n_rows:,} rows"
-        content = Content(
-            setting.total,
-            f"{count}, as labelled.",
-            [],
-            [own],
-            self.decisions,
-            self.notes,
-        )
-        if setting.verdict is not None:
-            levels = [setting.reports[level]._own_section() for level in LEVELS]
-            content.headline = setting.verdict.text(levels[0].clusters, setting.n_rows)
-            _add_levels(content, levels, setting, count)
-        elif self.pvalue is not None:  # An earlier release's verdict, in its words.
-            found = (
-                count
-                if self.n_clusters > 1
-                else f"No evidence of clusters in {n_rows:,} rows"
-            )
-            content.headline = f"{found} (p = {self.pvalue:.2g})."
+        if self._setting is not None and self._section is not None:
+            return outline(self._section, self._setting, self.decisions, self.notes)
+        # A report that an earlier release stored keeps its words.
+        own, n_rows = Section(self._clusters, self._picture, []), len(self.labels)
+        content = outline(own, Setting(n_rows, n_rows), self.decisions, self.notes)
+        if self.pvalue is not None:
+            content.headline = Verdict(self.pvalue).plain_text(self.n_clusters, n_rows)
         return content
 
     def summary(self) -> str:
@@ -421,35 +389,3 @@ class ClusterReport:
 
     def _repr_html_(self) -> str:
         return html_fragment(self._content())
-
-
-def _add_levels(
-    content: Content, levels: list[Section], setting: Setting, count: str
-) -> None:
-    """Add to one level's content what its reader should see of the others."""
-    n_clusters, n_subclusters, n_segments = (len(s.clusters) for s in levels)
-    own = content.sections[0]
-    if setting.tree is not None and len(setting.tree.cells) > min(
-        n_clusters, n_segments
-    ):
-        content.levels, content.tree = levels, setting.tree
-    if own is not levels[0]:
-        if n_clusters > 1:  # That there are none is always said first.
-            content.lead.append(f"The verdict: {content.headline}")
-            content.headline = f"{count}."
-        return
-    if n_subclusters > n_clusters:
-        content.lead.append(
-            f"There are {n_subclusters} subclusters: groups that may overlap, but that "
-            "fewer compact groups do not explain."
-        )
-    finer = levels[2] if n_segments > 1 else levels[1]
-    if n_clusters == 1 and len(finer.clusters) > 1:
-        content.sections = [finer]
-    elif setting.show_segments and n_segments not in (1, n_clusters):
-        content.sections.append(levels[2])
-    content.hint = " ".join(
-        f'report.at("{level.noun}s") has the {counted(len(level.clusters), level.noun)}.'
-        for before, level in pairwise(levels)
-        if len(level.clusters) != len(before.clusters)
-    )

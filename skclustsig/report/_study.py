@@ -1,4 +1,4 @@
-"""A table with the columns that have a part in the study: outcomes, weights, and so on."""
+"""A table, with the columns that hold its outcomes, weights, subjects and batches."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -225,12 +225,13 @@ def read_weights(values: Any, n_rows: int) -> Floats:
         )
     if (is_bad := ~(np.isfinite(weights) & (weights >= 0))).any():
         raise ValueError(
-            f"sample_weight is negative, missing or infinite in {is_bad.sum():,} of the "
-            f"{n_rows:,} rows, first at position {is_bad.argmax()}. Give 0 to drop a row."
+            f"sample_weight is negative, missing or infinite in {is_bad.sum():,} of "
+            f"the {n_rows:,} rows, first at position {is_bad.argmax()}. Give 0 to drop "
+            "a row."
         )
     if np.count_nonzero(weights) < 2:
         raise ValueError(
-            "sample_weight is above 0 in fewer than 2 rows, and a weight of 0 drops a row."
+            "sample_weight is above 0 in fewer than 2 rows, and 0 drops a row."
         )
     return weights
 
