@@ -8,7 +8,7 @@ import numpy as np
 
 from skclustsig._typing import Floats, Indices
 from skclustsig.plot._marks import cluster_colours, draw_tag, tag_places
-from skclustsig.plot._style import GREY, Axes
+from skclustsig.plot._style import AS_TYPED, GREY, Axes
 
 #: Places along an axis, and what to write at them.
 Ticks: TypeAlias = tuple[list[float], list[str]]
@@ -36,7 +36,7 @@ def draw_clusters(
         ax.set_yticks([])
     ax.set_xticks([])  # A mix of columns has no unit to read off.
     for axis, (places, texts) in zip((ax.xaxis, ax.yaxis), ticks, strict=False):
-        axis.set_ticks(places, texts, parse_math=False)
+        axis.set_ticks(places, texts, **AS_TYPED)
     if not 1 < len(titles) <= 50:
         return
     if points.shape[1] == 1:
@@ -64,7 +64,8 @@ def _draw_spots(ax: Axes, points: Floats, codes: Indices, colours: list[str]) ->
     # Large dots go beneath; among equals, no cluster is always on top.
     order = np.lexsort([first * 0.618034 % 1, -counts])
     ax.scatter(
-        *points[first[order]].T,
+        points[first[order], 0],
+        points[first[order], 1],
         s=np.maximum(area * counts[order], 2),
         c=np.array(colours)[codes[first[order]]],
         alpha=0.8,

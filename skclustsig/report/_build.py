@@ -134,10 +134,10 @@ class Describer:
         self.weights = np.ones(n_rows) if study.weights is None else study.weights
         self.setting = Setting(n_rows, float(self.weights.sum()), named=study.named)
         self.reports: dict[str, ClusterReport] = {}
-        self.has_gaps = prepared.is_filled.any(axis=1)
+        self.has_gaps = prepared.is_filled.sum(axis=1) > 0
 
         self.cells, cell = common_cells(partitions)
-        self.cell_sizes = np.bincount(cell + 1, self.weights)[1:]
+        self.cell_sizes = np.bincount(cell + 1, self.weights)[1:].astype(np.float64)
         points = prepared.matrix if coordinates is None else coordinates
         self.sample = Sample.of(points, split_by(cell + 1)[1:], rng, study.groups)
         self.features = Features.of(prepared, study.endings, self.sample.rows)

@@ -20,7 +20,7 @@ _TAIL = 0.05
 class Numbers(NamedTuple):
     """Figures for each cluster (rows) in each numeric column; NaN where it has none."""
 
-    count: Floats  # Of rows with a value, unweighted.
+    n_known: Floats  # The rows with a value, unweighted.
     median: Floats
     mean: Floats
     others_median: Floats
@@ -62,7 +62,7 @@ def compare(
         ranked = _Ranked(values, weights)
         for out, codes in zip(figures, partitions, strict=True):
             for i, places in enumerate(ranked.places_of(codes)):
-                out[:, i, batch] = ranked.figures(places)
+                out[:, i, batch] = np.array(ranked.figures(places))
 
     found = [
         Comparison(k, numeric, Numbers(*out), {}, {})
@@ -73,7 +73,7 @@ def compare(
             for one, codes in zip(found, partitions, strict=True):
                 values, width = column.values[rows], len(column.levels)
                 one.tables[name] = cross_table(values, width, codes, weights)
-                one.counts[name] = np.bincount(codes, ~np.isnan(values))
+                one.counts[name] = np.bincount(codes, ~np.isnan(values)).astype(float)
     return found
 
 
@@ -141,7 +141,7 @@ class _Ranked:
             for half in halves
         )
         return Numbers(
-            count=np.count_nonzero(~np.isnan(values), axis=1).astype(np.float64),
+            n_known=np.count_nonzero(~np.isnan(values), axis=1).astype(np.float64),
             median=np.asarray(median),
             mean=total / own,
             others_median=np.asarray(others_median),

@@ -161,7 +161,8 @@ class Verdict:
     def text(self, clusters: Sequence[Cluster], n_rows: int) -> str:
         """Return the headline, which announces no clusters that hardly reproduce."""
         n_weak = sum(round(c.reproducibility, 2) <= _DISSOLVED for c in clusters)
-        if n_weak > len(clusters) / 2:
+        is_any_sound = any(c.reproducibility >= _FAIRLY_REPRODUCIBLE for c in clusters)
+        if n_weak > len(clusters) / 2 and not is_any_sound:
             return (
                 f"No reliable clusters in {n_rows:,} rows: the test parts "
                 f"{len(clusters)} groups ({self.evidence}), but {n_weak} of them "

@@ -140,8 +140,9 @@ def _by_subject(
     Subjects are independent, so the squares of the parts add up to the variance.
     """
     shares = weights / weights.sum()
-    totals = np.bincount(subjects, shares)
-    return np.bincount(subjects, shares * residuals)[totals > 0], totals[totals > 0]
+    sums = np.array([np.bincount(subjects, x) for x in (shares * residuals, shares)])
+    parts, totals = sums[:, sums[1] > 0]
+    return parts, totals
 
 
 def _mean_interval(mean: float, parts: Floats, _: Floats) -> tuple[float, float]:
@@ -157,7 +158,7 @@ def _share_interval(share: float, parts: Floats, totals: Floats) -> tuple[float,
     """Return Wilson's interval, for as many plain rows as would be as precise."""
     if len(parts) < 2:
         return np.nan, np.nan
-    variance, spread = parts @ parts, share * (1 - share)
+    variance, spread = float(parts @ parts), share * (1 - share)
     # Where the subjects do not differ, only their weights tell that number (Kish).
     n = spread / variance if min(variance, spread) > 1e-20 else 1 / (totals @ totals)
     z = stats.norm.ppf((1 + _CONFIDENCE) / 2)

@@ -133,8 +133,8 @@ def replicate(
     counts = np.bincount(own, minlength=len(clusters))
     totals = np.bincount(own, weights, len(clusters))
     is_like = model.score_samples(X) >= STRANGER
-    likeness = np.bincount(own, weights * is_like, len(clusters))
-    likeness /= np.where(totals > 0, totals, np.nan)
+    alike = np.bincount(own, weights * is_like, len(clusters))
+    likeness = alike / np.where(totals > 0, totals, np.nan)
     sides, pvalue = _separate(model, X, own, len(clusters), verdict, named, rng)
     first_counts = np.array([cluster.size for cluster in clusters])
     reasons = _reasons(counts, counts / first_counts, likeness, sides, clusters)
@@ -169,7 +169,7 @@ def _separate(
     clusterer, matrix = model[-1], model[:-1].transform(X)
     if isinstance(clusterer, LevelPredictor):
         clusterer = clusterer.estimator_
-    design = {}
+    design: dict[str, Any] = {}
     for name in named.get("groups", []):
         design["groups"] = read_groups(values_of(X, name), len(labels))
     if names := named.get("adjust_for"):
@@ -216,7 +216,7 @@ def _reasons(
     reasons: list[str | None] = []
     for i, cluster in enumerate(clusters):
         joined = (sides == sides[i]) & (np.arange(len(sides)) != i)
-        rival = np.argmax(np.where(joined, growth, -1))
+        rival = int(np.where(joined, growth, -1).argmax())
         rules = (  # The first that applies decides.
             (counts[i] == 0, "it is absent"),
             (not is_enough[i], f"it has only {counted(counts[i], 'row')}"),

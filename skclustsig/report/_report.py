@@ -15,7 +15,7 @@ from skclustsig._input._frames import Table
 from skclustsig._input._validation import check_choice
 from skclustsig._typing import Labels, RandomStateLike
 from skclustsig.plot._report import draw_clusters
-from skclustsig.plot._style import get_axes
+from skclustsig.plot._style import AS_TYPED, get_axes
 from skclustsig.preprocessing import ColumnDecision
 from skclustsig.report._assign import assign_rows
 from skclustsig.report._content import (
@@ -381,7 +381,7 @@ class ClusterReport:
         picture = self._picture
         draw_clusters(ax, picture.points, picture.codes, titles, picture.ticks)
         for axis, name in zip((ax.xaxis, ax.yaxis), picture.axes, strict=True):
-            axis.set_label_text(textwrap.fill(name, 50), parse_math=False)
+            axis.set_label_text(textwrap.fill(name, 50), **AS_TYPED)
         return ax
 
     def __repr__(self) -> str:

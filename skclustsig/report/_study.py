@@ -100,7 +100,7 @@ def prepare_study(
     """Check the arguments, and prepare the rows that take part."""
     X = as_table(X)
     preprocessor = make_preprocessor(preprocessor, columns)
-    named = {
+    named: dict[str, list[Any]] = {
         "outcomes": _as_names(outcomes),
         "adjust_for": _as_names(adjust_for),
         "sample_weight": [sample_weight] if _is_name(sample_weight) else [],

@@ -111,7 +111,7 @@ def strongest_traits(
     is_range = np.minimum(numbers.others_below, numbers.others_above) > 0.1
     is_range &= excess > abs(numbers.delta) + 0.1
     effects = np.where(is_range, excess, abs(numbers.delta))
-    is_clear = effects >= _least_effect(numbers.count, n_errors)
+    is_clear = effects >= _least_effect(numbers.n_known, n_errors)
     effects = np.where(
         is_clear & np.array([n in columns for n in numeric], bool), effects, 0
     )
