@@ -22,6 +22,32 @@ def quick(**params):
     return ConsensusKSelector(**defaults | params)
 
 
+class Reports(BaseEstimator):
+    """A selector that finds two clusters, with the p-value that it is given."""
+
+    def __init__(self, pvalue=1.0):
+        self.pvalue = pvalue
+
+    def fit(self, X):
+        self.n_clusters_, self.k_values_, self.pvalue_ = 2, [2], self.pvalue
+        return self
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "n_resamples", "is_borderline"),
+    [
+        (0.025, 199, False),
+        (0.04, 199, True),
+        (0.08, 199, True),
+        (0.3, 199, False),
+        (0.05, 19, False),
+    ],
+)
+def test_a_close_verdict_is_called_borderline(pvalue, n_resamples, is_borderline, iris):
+    selector = quick(selectors=[Reports(pvalue)], n_resamples=n_resamples).fit(iris)
+    assert ("borderline" in selector.summary()) == is_borderline
+
+
 @pytest.mark.parametrize(("name", "k"), [("ruspini", 4), ("wine", 3), ("faithful", 2)])
 def test_known_answers_with_defaults(name, k, request):
     selector = ConsensusKSelector(random_state=0).fit(request.getfixturevalue(name))

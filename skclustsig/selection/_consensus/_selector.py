@@ -33,6 +33,10 @@ _PLAUSIBLE_SHARE = 0.9
 _PLAUSIBLE_VOTE_SHARE = 0.5
 _NEAR_EDGE = 0.9
 
+# Within this factor of alpha, the seed can decide the verdict, however many the draws:
+# see benchmarks/errors/consensus_seeds.py.
+_BORDERLINE = 2
+
 
 class ConsensusKSelector(BaseKSelector):
     """Test whether there are clusters, then weigh three methods' evidence for each k.
@@ -211,6 +215,10 @@ class ConsensusKSelector(BaseKSelector):
         lines = [
             f"One cluster is {outcome}: p = {self.pvalue_:.3g} (alpha = {self.alpha})."
         ]
+        # The least p-value that the draws can give may stand for a far smaller one.
+        least = max(self.alpha / _BORDERLINE, 1 / (self.n_resamples + 1))
+        if least < self.pvalue_ <= _BORDERLINE * self.alpha:
+            lines[0] += " That is borderline: another seed may give the other verdict."
         if np.isnan(self.pvalue_):
             lines = []
         elif k == 1:
