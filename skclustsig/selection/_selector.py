@@ -114,7 +114,9 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
             Passed to the clusterer's ``fit``, or as ``<step>__<name>`` to that of a
             step before it. ``sample_weight`` says how much of the population each row
             stands for; a row of weight zero has no part in the fit, and is then
-            labelled by ``predict``. See :ref:`sample_weight`.
+            labelled by ``predict``. See :ref:`sample_weight`. With metadata routing on,
+            the steps get what they request; one that has said nothing is treated as
+            without routing. k is chosen by the weights even if a step declines them.
 
         Returns
         -------
