@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, ward
+from skclustsig._valleys._null import draw_chance_evidence
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.neighbors import kneighbors_graph
@@ -19,7 +20,6 @@ from benchmarks.designs.curved import LUMPS, draw_lump
 from skclustsig import SignificantClustering, merge_clusters
 from skclustsig._engine._resampling import Resampler
 from skclustsig._valleys import _labelling
-from skclustsig._valleys._null import draw_chance_evidence
 from skclustsig.datasets import make_overlapping_clusters
 from skclustsig.separation import _estimator
 

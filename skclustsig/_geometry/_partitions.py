@@ -45,7 +45,11 @@ def cut_tree(children: Labels, k: int) -> Labels:
 
 def renumber(labels: Labels) -> Indices:
     """Return the labels as 0, 1, ... in their order."""
-    if labels.dtype.kind == "i" and labels.size and 0 <= labels.min() <= labels.max() < len(labels):
+    if (
+        labels.dtype.kind == "i"
+        and labels.size
+        and 0 <= labels.min() <= labels.max() < len(labels)
+    ):
         return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]  # Without sorting.
     return np.unique(labels, return_inverse=True)[1]
 

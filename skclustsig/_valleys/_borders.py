@@ -33,7 +33,9 @@ def tidy_borders(
         for group, rows in enumerate(is_open.T):
             scores[rows, group] = _log_density(points, shares[:, group], points[rows])
         moved = scores.argmax(axis=1)
-        smallest = np.minimum([len(group) for group in groups], landscape.limits.min_size)
+        smallest = np.minimum(
+            [len(group) for group in groups], landscape.limits.min_size
+        )
         if (np.bincount(moved, minlength=len(groups)) < smallest).any():
             break
         labels, shares = moved, np.exp(scores - scores.max(axis=1, keepdims=True))

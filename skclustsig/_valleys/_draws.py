@@ -10,7 +10,7 @@ from scipy.special import stdtr, stdtrit
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import as_dense
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Indices
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
 from skclustsig._valleys._ties import LONG_SCALE
@@ -36,7 +36,9 @@ def has_short_scales(counted: CountedRows, columns: Indices | None) -> bool:
     if table.metric == "precomputed" or is_sparse(table.X, table.metric):
         return False
     some = table.X[counted.rows[:: 1 + len(counted.rows) // 500]]
-    some = as_dense(some[:, :: 1 + some.shape[1] // 2_000] if columns is None else some[:, columns])
+    some = as_dense(
+        some[:, :: 1 + some.shape[1] // 2_000] if columns is None else some[:, columns]
+    )
     some = np.sort(some / max(abs(some).max(), 1e-300), axis=0)
     is_short = np.count_nonzero(np.diff(some, axis=0), axis=0) + 1 < LONG_SCALE
     variances = some.var(axis=0)
@@ -116,7 +118,9 @@ def beat_draws(
     # A merge stands on its own valley, or on a clearer one within it.
     evidence = [-np.inf] * n_groups
     for pair, groups in zip(merges.children, members[n_groups:], strict=True):
-        evidence.append(max(tree.evidence[frozenset(groups)], *(evidence[i] for i in pair)))
+        evidence.append(
+            max(tree.evidence[frozenset(groups)], *(evidence[i] for i in pair))
+        )
     caps, todo = np.full(n_groups - 1, np.inf), [len(members) - 1]
     while todo:
         node = todo.pop()

@@ -114,11 +114,16 @@ def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
     while (parts := components(np.concatenate([edges, bridges]), len(points))).any():
         names, sizes = np.unique(parts, return_counts=True)
         for part in names[np.argsort(sizes)[:-1]]:
-            inside, outside = np.flatnonzero(parts == part), np.flatnonzero(parts != part)
+            inside, outside = (
+                np.flatnonzero(parts == part),
+                np.flatnonzero(parts != part),
+            )
             nearest = outside[nearest_point(points[inside], points[outside])]
             best = np.square(points[inside] - points[nearest]).sum(axis=1).argmin()
             bridges = np.concatenate([bridges, [[inside[best], nearest[best]]]])
-    return bridges, np.linalg.norm(points[bridges[:, 0]] - points[bridges[:, 1]], axis=1)
+    return bridges, np.linalg.norm(
+        points[bridges[:, 0]] - points[bridges[:, 1]], axis=1
+    )
 
 
 def graph_pieces(graph: Graph, min_size: int) -> Indices:

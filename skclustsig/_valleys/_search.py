@@ -11,7 +11,12 @@ from skclustsig._geometry._partitions import renumber, split_by
 from skclustsig._solvers._em import EM
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Indices
-from skclustsig._valleys._graph import Graph, graph_pieces, neighbour_graph, without_strays
+from skclustsig._valleys._graph import (
+    Graph,
+    graph_pieces,
+    neighbour_graph,
+    without_strays,
+)
 from skclustsig._valleys._landscape import Landscape
 from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, merge_pieces
 from skclustsig._valleys._versions import PLAIN_MARGIN, Versions, steady_mean
@@ -48,10 +53,13 @@ class Part:
 
     def __init__(self, versions: Versions, inside: Indices) -> None:
         self.versions, self._first = versions, versions.first
-        self.sample, self.points = self._first.sample[inside], self._first.points[inside]
+        self.sample, self.points = (
+            self._first.sample[inside],
+            self._first.points[inside],
+        )
         self._place = np.full(len(self._first.sample), -1)
         self._place[inside] = np.arange(len(inside))
-        self.n_rows = np.count_nonzero(self._place[self._first.owner] >= 0)
+        self.n_rows = int(np.sum(self._place[self._first.owner] >= 0))
         least = 2 * self._first.limits.min_size
         self.can_split = len(inside) >= 2 and self.n_rows >= least
 
@@ -100,7 +108,8 @@ class Part:
         A plain valley is taken at once. Otherwise luck could decide, so the cuts of
         several starts are pooled, and judged by their mean evidence over the versions.
         """
-        plain, pool = level + PLAIN_MARGIN, []
+        plain = level + PLAIN_MARGIN
+        pool: list[Cut] = []
         for start in range(_N_STARTS if self.can_split else 0):
             trees = list(self.trees(start, level, rng))
             # Square roots prefer several clear valleys to one overwhelming one.
@@ -118,7 +127,9 @@ class Part:
                 if pool[0].evidence > level + _SAFE_MARGIN:
                     return pool[0]
         pool = sorted(pool, key=_evidence, reverse=True)[:_N_JUDGED]
-        return max((self._judge(cut, level) for cut in pool), key=_evidence, default=None)
+        return max(
+            (self._judge(cut, level) for cut in pool), key=_evidence, default=None
+        )
 
     def _improve(self, cut: Cut, plain: float) -> Cut | None:
         """Return the cut that EM reaches, which is much the same from any start."""
@@ -156,7 +167,8 @@ def propose_splits(
     Return the splits in order, and the best cut of the whole, however weak.
     """
     labels = np.zeros(len(versions.first.sample), dtype=np.intp)
-    todo, splits, whole = [0], [], None
+    splits: list[Split] = []
+    todo, whole = [0], None
     while todo:
         group = todo.pop()
         part = Part(versions, np.flatnonzero(labels == group))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skclustsig._geometry._partitions import split_by
 from skclustsig._typing import Floats, Indices
@@ -53,9 +54,9 @@ class ValleyTree:
         return np.reshape(found, (-1, 3))
 
 
-def _sides(n_groups: int, first: Sequence[int], second: Sequence[int]) -> Indices:
+def _sides(n_groups: int, first: ArrayLike, second: ArrayLike) -> Indices:
     sides = np.zeros(n_groups, dtype=np.intp)
-    sides[list(first)], sides[list(second)] = 1, -1
+    sides[np.asarray(first)], sides[np.asarray(second)] = 1, -1
     return sides
 
 
@@ -75,7 +76,9 @@ def final_tree(
     labels_in, landscape = cache(labels_in), versions.first
     labels, graph = labels_in(landscape), landscape.graph
     members, min_depth = split_by(labels), landscape.limits.min_depth
-    flat = [is_flat(landscape.rows[rows[:: 1 + len(rows) // 2_000]]) for rows in members]
+    flat = [
+        is_flat(landscape.rows[rows[:: 1 + len(rows) // 2_000]]) for rows in members
+    ]
     n_peaked = np.where(flat, 0, np.bincount(labels))
     evidence: dict[frozenset[int], float] = {}
     shallow: list[Depth] = []
@@ -108,7 +111,8 @@ def final_tree(
         elif (found := mean_beside(level)) > FIRST_LEVEL:
             found = max(found, min(kept, level))
         if min_depth and found > level:
-            if (depth := landscape.depth(a, b, border)).depth < min_depth:
+            depth = landscape.depth(a, b, border)
+            if depth.depth < min_depth:
                 shallow.append(depth)
                 found = 0.0
         evidence[frozenset(np.flatnonzero(sides).tolist())] = found

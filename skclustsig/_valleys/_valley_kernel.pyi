@@ -4,7 +4,10 @@ def line_evidence(line: Floats) -> float: ...
 
 class Valleys:
     def __init__(
-        self, X: Floats, links: tuple[Indices, Indices] | None = ..., anchors: Floats | None = ...
+        self,
+        X: Floats,
+        links: tuple[Indices, Indices] | None = ...,
+        anchors: Floats | None = ...,
     ) -> None: ...
     def evidence(
         self,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.metrics.cluster import contingency_matrix
 
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
@@ -88,10 +89,11 @@ class Verdict:
     def is_borderline(self) -> bool:
         """Whether another seed, or a few other rows, could change the clusters."""
         ratios = self.chance.pvalue(self.tree.merges.levels) / self.alpha
-        return bool(np.any((1 / _BORDER < ratios) & (ratios < _BORDER)))
+        return bool(np.any((ratios > 1 / _BORDER) & (ratios < _BORDER)))
 
+    @cached_property
     def labels_of_all(self) -> tuple[Indices, Indices]:
-        """Return the cluster of each row of the table, and of each point sampled."""
+        """The cluster of each row of the table, and of each point sampled."""
         first, points = self.versions.first, self.versions.points
         labels, sampled = self.versions.counted.labels, self.clusters[self.groups]
         if self.n_clusters == 1:
@@ -166,7 +168,9 @@ class ValleyTest:
         versions = Versions(counted, view.space, points, self.limits, rng)
         first = versions.first
         level = float(ChanceEvidence(len(first.rows), view.share).level(self.alpha))
-        splits, whole = propose_splits(versions, level, rng) if view.share else ([], None)
+        splits, whole = (
+            propose_splits(versions, level, rng) if view.share else ([], None)
+        )
         if whole is None:
             none = np.zeros(len(first.rows), dtype=np.intp)
             tree = ValleyTree(NO_MERGES, first, none, {}, [])
@@ -185,7 +189,9 @@ class ValleyTest:
             return verdict
         if not (self.always or has_short_scales(counted, columns)):
             return verdict
-        search = _SearchOnce(counted.table.metric, view.name, self.limits, verdict.level)
+        search = _SearchOnce(
+            counted.table.metric, view.name, self.limits, verdict.level
+        )
         tree = beat_draws(
             verdict.tree,
             verdict.chance,
@@ -223,9 +229,9 @@ class _SearchOnce:
 
     def __call__(self, X: Any, rng: np.random.Generator) -> float:
         counted, view, points = whole_view(Table(X, self.metric), None, rng)
-        if self.view_name in _VIEWS:
-            if other := _VIEWS[self.view_name][0](counted, view.space, rng):
-                view, points = other, other.space.transform(X)
+        find = _VIEWS[self.view_name][0] if self.view_name in _VIEWS else None
+        if find and (other := find(counted, view.space, rng)):
+            view, points = other, other.space.transform(X)
         versions = Versions(counted, view.space, points, self.limits, rng)
         return top_evidence(versions, self.level, rng) if view.share else 0.0
 
@@ -233,13 +239,9 @@ class _SearchOnce:
 def _shows_more(new: Verdict, old: Verdict) -> bool:
     """Tell whether a view divides the clusters so far, or comes nearer to any."""
     if new.n_clusters == old.n_clusters == 1:
-        pvalues = [v.chance.pvalue(v.tree.merges.top) for v in (new, old)]
-        return bool(pvalues[0] < min(pvalues[1], _BORDER * new.alpha))
+        pvalues = [float(v.chance.pvalue(v.tree.merges.top)) for v in (new, old)]
+        return pvalues[0] < min(pvalues[1], _BORDER * new.alpha)
     if new.n_clusters <= old.n_clusters:
         return False
-    kept = [verdict.versions.first.kept for verdict in (new, old)]
-    _, *places = np.intersect1d(*kept, assume_unique=True, return_indices=True)
-    counts = np.zeros((new.n_clusters, old.n_clusters))
-    labels = [v.clusters[v.tree.labels[at]] for v, at in zip((new, old), places)]
-    np.add.at(counts, tuple(labels), 1)
+    counts = contingency_matrix(new.labels_of_all[0], old.labels_of_all[0])
     return bool(counts.max(axis=1).sum() >= _WITHIN_SHARE * counts.sum())

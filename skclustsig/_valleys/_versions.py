@@ -32,7 +32,7 @@ class Versions:
         rng: np.random.Generator,
     ) -> None:
         self.counted, self.space, self.points = counted, space, points
-        self._rng = rng.spawn(1)[0]
+        self._rng = rng
         kept, rows = counted.draw(space, points, self._rng)
         sample = np.arange(len(rows))
         if len(rows) > limits.max_samples:

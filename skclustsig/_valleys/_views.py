@@ -196,7 +196,7 @@ def strong_components(
 ) -> View | None:
     """Return the components of a wide table that are wider than any of noise."""
     X = counted.table.adjusted
-    n_rows, n_columns = X.shape
+    n_columns = X.shape[1]
     is_wide = n_columns > max(MAX_DIMENSIONS, len(counted.rows) / _ROWS_PER_DIMENSION)
     if whole.landmarks is not None or not is_wide or is_sparse(X, whole.metric):
         return None
@@ -241,7 +241,13 @@ def shared_components(
     # Now and then two entries land in one cell, where they add up.
     rows = rng.integers(features.shape[0], size=(3, features.nnz))
     noise = [
-        _shared_axes(sparse.csc_array((features.data.copy(), each, features.indptr.copy()), features.shape), 1, rng)[0][0]
+        _shared_axes(
+            sparse.csc_array(
+                (features.data.copy(), each, features.indptr.copy()), features.shape
+            ),
+            1,
+            rng,
+        )[0][0]
         for each in rows
     ]
     values, vectors = _shared_axes(features, MAX_DIMENSIONS, rng)

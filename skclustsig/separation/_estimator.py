@@ -321,7 +321,9 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         )
         return tags
 
-    def _fit(self, X: Any, groups: Any, covariates: Any, gaps: Mask | None = None) -> Self:
+    def _fit(
+        self, X: Any, groups: Any, covariates: Any, gaps: Mask | None = None
+    ) -> Self:
         """Fit, knowing which cells of X are ``gaps`` that were filled."""
         limits, null = self._check_params(), check_null(self.null, self.metric)
         seed = seed_sequence(self.random_state)
@@ -335,12 +337,23 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
             with Resampler(self.n_jobs, self.verbose) as resampler:
                 state.label, state.total = "looking for valleys", 0
                 recipe = make_recipe(
-                    values, self.metric, rng, subjects=subjects, covariates=covariates, gaps=gaps
+                    values,
+                    self.metric,
+                    rng,
+                    subjects=subjects,
+                    covariates=covariates,
+                    gaps=gaps,
                 )
-                if null is not None and self._steps is not None and self.metric != "precomputed":
+                if (
+                    null is not None
+                    and self._steps is not None
+                    and self.metric != "precomputed"
+                ):
                     refit_steps(recipe, self.estimator_, given, covariates, rng)
                 draws = recipe.draws(null, self.null)
-                test = ValleyTest(self.alpha, self.n_resamples, seed, resampler, limits, *draws)
+                test = ValleyTest(
+                    self.alpha, self.n_resamples, seed, resampler, limits, *draws
+                )
                 if pieces is None:
                     verdict = test.search(recipe.table)
                 else:
@@ -362,8 +375,8 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         check_execution(self.n_jobs, self.verbose)
         if isinstance(self.estimator, FrozenEstimator):
             raise TypeError(
-                "estimator is fitted anew here, which a FrozenEstimator forbids. To test "
-                "a fitted clusterer, call merge_clusters(X, estimator.labels_)."
+                "estimator is fitted anew here, which a FrozenEstimator forbids. To "
+                "test a fitted clusterer, call merge_clusters(X, estimator.labels_)."
             )
         limits = Limits(min_depth=check_min_depth(self.min_depth))
         if self.min_cluster_size != "auto":
@@ -440,7 +453,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
 
     def _set_clusters(self, verdict: Verdict) -> None:
         """Set the attributes of the first level."""
-        labels, sampled = verdict.labels_of_all()
+        labels, sampled = verdict.labels_of_all
         rank, merges = rank_by_size(labels), verdict.tree.merges
         self.labels_, self.n_clusters_ = rank[labels], len(rank)
         self.pvalue_ = float(verdict.pvalues(merges.top, self.n_resamples))
@@ -478,10 +491,18 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         if subclusters.max() == self.labels_.max():
             subclusters = self.labels_.copy()
         segments = find_segments(
-            points, self.labels_, subclusters, self.linkage_, self.n_segments, min_size, rng
+            points,
+            self.labels_,
+            subclusters,
+            self.linkage_,
+            self.n_segments,
+            min_size,
+            rng,
         )
         self.subcluster_labels_ = subclusters
         self.segment_labels_ = rank_by_size(segments)[segments]
         self.n_subclusters_ = int(subclusters.max() + 1)
         self.n_segments_ = int(segments.max() + 1)
-        self._scorer.add_levels(points, self.labels_, subclusters, self.segment_labels_, rng)
+        self._scorer.add_levels(
+            points, self.labels_, subclusters, self.segment_labels_, rng
+        )

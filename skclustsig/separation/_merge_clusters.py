@@ -106,7 +106,9 @@ class MergeResult:
             word = "labels" if len(names) > 1 else "label"
             lines.append(f"Cluster {cluster}, {size:,} rows: {word} {list_some(names)}")
         if len(given) > self.n_clusters:
-            claim = "No significant valley lies" if is_new else "The data does not thin out"
+            claim = (
+                "No significant valley lies" if is_new else "The data does not thin out"
+            )
             lines.append(
                 "Labels that were merged may still differ, as the ends of a continuum "
                 f"do. {claim} between them."
@@ -187,7 +189,10 @@ def merge_clusters(
     (2, 0.005)
     """
     check_metric(metric)
-    model, limits = check_null(null, metric), Limits(min_depth=check_min_depth(min_depth))
+    model, limits = (
+        check_null(null, metric),
+        Limits(min_depth=check_min_depth(min_depth)),
+    )
     check_n_resamples(n_resamples, alpha)
     check_execution(n_jobs, verbose)
     seed = seed_sequence(random_state)

@@ -19,7 +19,7 @@ from skclustsig._input._frames import (
     make_frame,
 )
 from skclustsig._input._validation import check_data
-from skclustsig._typing import ClustererLike, Floats, Indices, Mask, Metric
+from skclustsig._typing import Floats, Indices, Mask, Metric
 from skclustsig._valleys._adjustment import Adjustment, fit_adjustment
 from skclustsig._valleys._counted import Table
 from skclustsig.nulls._base import NullModel
@@ -52,7 +52,7 @@ class _Refill:
 
 @dataclass(frozen=True)
 class _Steps:
-    """Fits a Pipeline's steps anew, on a table with the gaps and names of the user's."""
+    """Fits a Pipeline's steps anew, on a table with the user's gaps and names."""
 
     steps: Any
     gaps: Mask
@@ -67,7 +67,7 @@ class _Steps:
 
 @dataclass(frozen=True)
 class _Preparation:
-    """Gives a draw the table's gaps and effects, and then mends them in the same way."""
+    """Gives a draw the table's gaps and effects, and mends them in the same way."""
 
     gaps: Mask | None
     effect: Floats | None
@@ -143,7 +143,9 @@ def check_min_depth(min_depth: Any) -> float | None:
     """Return ``min_depth`` as a share, or None for "auto"."""
     if _is_auto(min_depth):
         return None
-    if isinstance(min_depth, bool) or not (isinstance(min_depth, Real) and 0 <= min_depth < 1):
+    if isinstance(min_depth, bool) or not (
+        isinstance(min_depth, Real) and 0 <= min_depth < 1
+    ):
         raise ValueError(
             "min_depth must be 'auto', or a share of the lower peak from 0 to below 1; "
             f"got {min_depth!r}."
@@ -186,7 +188,11 @@ def make_recipe(
 
 
 def refit_steps(
-    recipe: Recipe, fitted: ClustererLike, X: Any, covariates: Any, rng: np.random.Generator
+    recipe: Recipe,
+    fitted: Any,
+    X: Any,
+    covariates: Any,
+    rng: np.random.Generator,
 ) -> None:
     """Let draws go through the steps of a fitted Pipeline, which made X the table.
 
@@ -210,7 +216,9 @@ def refit_steps(
     if gaps.any():
         source[:, gaps.all(axis=0)] = 0
         source = _Refill.of(source, gaps)(rng)
-    remake = _Steps(join_steps(steps[n_fixed:]), gaps, frame_library(X), column_names(X))
+    remake = _Steps(
+        join_steps(steps[n_fixed:]), gaps, frame_library(X), column_names(X)
+    )
     recipe.source = source
     recipe.remake = (
         remake if covariates is None else _StepsThenAdjustment(remake, covariates)
@@ -223,4 +231,6 @@ def _is_numeric(X: Any) -> bool:
     if sparse.issparse(X):
         return False
     values = X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object)
-    return values.ndim == 2 and values.dtype.kind in "biuf" and not np.isinf(values).any()
+    return (
+        values.ndim == 2 and values.dtype.kind in "biuf" and not np.isinf(values).any()
+    )

@@ -51,7 +51,9 @@ def headline(model: Any) -> str:
         return text + "."
     text, counts = f"{model.n_clusters_} separated clusters {pvalues}", _n_inside(model)
     if divided := counts[counts > 1].tolist():
-        who = "one of them holds" if len(divided) == 1 else f"{len(divided)} of them hold"
+        who = (
+            "one of them holds" if len(divided) == 1 else f"{len(divided)} of them hold"
+        )
         text += f"; {who} {sum(divided)} groups that overlap"
     return text + "."
 
@@ -89,10 +91,13 @@ def level_lines(model: Any) -> list[str]:
 
 
 def _depth(depth: Any) -> str:
-    return f"{depth[0]:.0%} below the lower peak (95% interval {depth[1]:.0%} to {depth[2]:.0%})"
+    interval = f"95% interval {depth[1]:.0%} to {depth[2]:.0%}"
+    return f"{depth[0]:.0%} below the lower peak ({interval})"
 
 
-def valley_lines(verdict: Verdict, labels: Indices, depths: Floats, names: list[Any]) -> list[str]:
+def valley_lines(
+    verdict: Verdict, labels: Indices, depths: Floats, names: list[Any]
+) -> list[str]:
     """Say what parts the clusters, and where they were found."""
     valley = "The valley" if len(depths) == 1 else "The shallowest valley"
     lines = [
@@ -139,9 +144,13 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
         f"Groups of fewer than {first.limits.min_size} {unit}, and valleys less than "
         f"{AUTO_DEPTH if least is None else least:.0%} deep, do not count."
     )
-    n_rows, n_dims = first.rows.shape
-    is_plain = verdict.view.name == "whole" and not (verdict.is_explained or least)
-    if is_plain and np.isfinite(gap := gap_likely_found(n_rows, verdict.versions.counted.table.X.shape[1])):
+    n_rows = len(first.rows)
+    gap = gap_likely_found(n_rows, verdict.versions.counted.table.X.shape[1])
+    if (
+        verdict.view.name == "whole"
+        and gap < np.inf
+        and not (verdict.is_explained or least)
+    ):
         lines.append(
             f"With {n_rows:,} {unit}, two equal round groups {gap:.1f} standard "
             "deviations apart would probably have been found."
@@ -149,11 +158,15 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
     return lines
 
 
-def caveats_of(verdict: Verdict, recipe: Recipe, X: Any, names: list[Any], metric: Any) -> list[str]:
+def caveats_of(
+    verdict: Verdict, recipe: Recipe, X: Any, names: list[Any], metric: Any
+) -> list[str]:
     """Return what in X, and in how it was made, may mislead the test."""
     counted, first = verdict.versions.counted, verdict.versions.first
     points = verdict.versions.points
-    caveats = data_caveats(X, names, points, len(first.rows), units_matter=units_matter(metric))
+    caveats = data_caveats(
+        X, names, points, len(first.rows), units_matter=units_matter(metric)
+    )
     caveats += copy_caveats(len(points), counted.n_counted, counted.piles)
     if recipe.table.subjects is not None:
         caveats.append(

@@ -10,12 +10,8 @@ from sklearn.metrics import adjusted_rand_score
 from skclustsig._geometry._coordinates import fit_space
 from skclustsig._geometry._partitions import split_by
 from skclustsig._geometry._samples import nearest_point
-from skclustsig._stats._montecarlo import monte_carlo_pvalue
 from skclustsig._valleys._graph import graph_pieces, neighbour_graph
-from skclustsig._valleys._merging import merge_pieces
-from skclustsig._valleys._neck import count_links, neck_evidence
-from skclustsig._valleys._null import ChanceEvidence
-from skclustsig._valleys._ties import untie
+from skclustsig._valleys._merging import MergeTree, merge_pieces
 from skclustsig._valleys._valley_kernel import Valleys
 
 FIRST, SECOND, EDGE = np.arange(11), np.arange(11, 22), np.array([[0, 11]])
@@ -89,7 +85,9 @@ def test_links_against_all_distances():
         rank[np.ix_(first, second)].ravel(), rank[np.ix_(second, first)].ravel()
     ]
     expected = [np.sum(across <= k) for k in range(1, 13)]
-    assert_array_equal(count_links(neighbour_graph(X), first, second, 12), expected)
+    assert_array_equal(
+        neighbour_graph(X).necks.count_links(first, second)[:12], expected
+    )
 
 
 def test_a_patch_leaves_out_another_fold_of_a_group():
@@ -98,7 +96,7 @@ def test_a_patch_leaves_out_another_fold_of_a_group():
     first, second = np.r_[0:100, 200:300], np.arange(100, 200)
     edge = np.array([[50, 150]])
     alone = Valleys(X).evidence(first[:100], second, edge, 100)
-    linked = Valleys(X, neighbour_graph(X).close_links())
+    linked = Valleys(X, neighbour_graph(X).close_links)
     unlinked = Valleys(X).evidence(first, second, edge, 100)
     assert unlinked < 0.9 * alone < linked.evidence(first, second, edge, 100)
 
@@ -107,7 +105,7 @@ def test_a_neck_in_a_flat_line_is_as_rare_as_its_evidence_says():
     # Evidence e should have a chance of about exp(-e) at most: 5 of 100 for e = 3.
     rng, first, second = np.random.default_rng(0), np.arange(60), np.arange(60, 120)
     found = [
-        neck_evidence(neighbour_graph(line), first, second, np.array([59, 60]))
+        neighbour_graph(line).necks.evidence(first, second, np.array([59, 60]))
         for line in np.sort(rng.random((100, 120, 1)), axis=1)
     ]
     assert np.sum(np.greater(found, 3)) <= 15 < np.sum(np.greater(found, 0.1))
@@ -139,15 +137,21 @@ def test_merging_by_the_gap_is_single_linkage():
     assert adjusted_rand_score(coarse[names[groups]], tree.cut(tree.levels[16])) == 1
 
 
-@pytest.mark.parametrize("alpha", [0.01, 0.05, 0.07, 0.5])
-def test_the_level_and_the_p_value_agree(alpha):
+def test_a_capped_merge_takes_those_within_it_along():
+    # ((0, 1), 2) at levels 4 and 6, (3, 4) at 5, and the root at 9.
+    tree = MergeTree(np.array([[0, 1], [3, 4], [5, 2], [7, 6]]), np.r_[4.0, 5, 6, 9])
+    capped = tree.capped(np.r_[np.inf, np.inf, 2, np.inf])
+    assert capped.levels.tolist() == [2, 2, 5, 9] and is_valid_linkage(capped.linkage())
+    assert adjusted_rand_score(capped.cut(3), [0, 0, 0, 1, 2]) == 1
+
+
+@pytest.mark.parametrize("n_points", [2, 30, 700])
+def test_neighbours_and_votes_against_all_distances(n_points):
     rng = np.random.default_rng(0)
-    chance = ChanceEvidence(np.sort(rng.normal(size=199)))
-    evidence = np.r_[chance.draws, rng.normal(size=500)]
-    assert_allclose(
-        chance.pvalue(evidence), monte_carlo_pvalue(evidence, chance.draws[:, None])
-    )
-    assert_array_equal(chance.pvalue(evidence) <= alpha, evidence > chance.level(alpha))
+    X, labels = rng.normal(size=(n_points, 3)), np.arange(n_points) % 2
+    graph = neighbour_graph(X)
+    assert_array_equal(graph.nearest, cdist(X, X).argsort(axis=1)[:, 1:49])
+    assert_allclose(graph.votes(labels), graph.matrix @ np.eye(2)[labels])
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "minkowski", "precomputed", "cosine"])
@@ -158,22 +162,3 @@ def test_coordinates_keep_the_distances_of_new_rows(metric):
     X = cdist(X, X[:50]) if metric == "precomputed" else X
     found = pdist(fit_space(X[:50], metric, rng).transform(X[50:]))
     assert_allclose(found / found[0], expected / expected[0], rtol=1e-6)
-
-
-def untied(X):
-    rng = np.random.default_rng(0)
-    space = fit_space(X, "euclidean", rng)
-    return untie(X, space, space.transform(X), None, rng)
-
-
-def test_copies_count_once_and_rounded_rows_each_time():
-    rng = np.random.default_rng(0)
-    assert len(untied(rng.normal(size=(50, 3)).repeat(4, axis=0))[0]) == 50
-    kept, rows = untied(rng.poisson(3, (200, 2)).astype(float))
-    assert len(kept) == len(np.unique(rows, axis=0)) == 200
-
-
-def test_a_nearly_constant_column_adds_little_noise():
-    X = np.c_[np.random.default_rng(0).normal(size=500), np.arange(500) < 5] * [1, 10]
-    space = fit_space(X, "euclidean", np.random.default_rng(0))
-    assert np.square(untied(X)[1] - space.transform(X)).sum(axis=1).mean() < 1
