@@ -149,7 +149,7 @@ def data_caveats(
     return caveats
 
 
-def copy_caveats(n_rows: int, n_counted: int, piles: Mapping[Any, Any]) -> list[str]:
+def copy_caveats(n_rows: int, n_distinct: int, n_counted: int, piles: Mapping[Any, Any]) -> list[str]:
     """Say that copies count once, and name the piles: each one's first row and size."""
     caveats = [
         f"Row {row} (counting from 0) has {size - 1:,} exact copies, which lie apart "
@@ -159,8 +159,8 @@ def copy_caveats(n_rows: int, n_counted: int, piles: Mapping[Any, Any]) -> list[
     n_piled = sum(piles.values()) - len(piles)
     if n_counted < 0.9 * (n_rows - n_piled):
         caveats.append(
-            f"The {n_rows:,} rows count as {n_counted:,}. Copies of a row count once, "
-            "as they are no new evidence."
+            f"Only {n_distinct:,} of the {n_rows:,} rows are distinct. Copies of a row "
+            f"are no new evidence, so the rows count as {n_counted:,}."
         )
     return caveats
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from skclustsig._geometry._coordinates import Space, as_dense
+from skclustsig._input._caveats import copy_caveats
 from skclustsig._typing import Floats, Indices, Metric
 from skclustsig._valleys._copies import exceeds_rounding, find_equals, find_piles
 from skclustsig._valleys._ties import Rounding, lattice_step, shares_of_values
@@ -63,10 +64,11 @@ class CountedRows:
         #: The rows that are no copies, and the first row and the size of each pile.
         self.rows = equals.keep(counts)
         self.piles = dict(zip(equals.first[piles], equals.sizes[piles], strict=True))
+        self.n_distinct = len(equals.first)
         self.n_counted = int(counts.sum() - counts[piles].sum() + len(piles))
         self._is_piled = np.isin(equals.sets, piles)
         values = as_dense(X[self.rows]) if len(tied) else X
-        self._roundings = {column: Rounding(values[:, column]) for column in tied}
+        self._roundings = {int(j): Rounding(values[:, j]) for j in tied}
 
     @property
     def varies(self) -> bool:
@@ -76,6 +78,11 @@ class CountedRows:
     @property
     def _changes_values(self) -> bool:
         return bool(self._roundings) or self.table.refill is not None
+
+    def caveats(self) -> list[str]:
+        """Return the remarks on copies."""
+        n_rows = self.table.X.shape[0]
+        return copy_caveats(n_rows, self.n_distinct, self.n_counted, self.piles)
 
     def n_values(self, column: int) -> int:
         """Return how many distinct values a column has."""

@@ -146,7 +146,8 @@ def hidden_directions(
     variances, axes = np.linalg.eigh(points.T @ points / n_rows)
     is_kept = variances > 1e-10 * variances[-1]
     rest = axes[:, is_kept] / np.sqrt(variances[is_kept])
-    limit, found = _unusually_flat(n_rows, 2.5 + np.sqrt(n_axes)), []
+    limit = _unusually_flat(n_rows, 2.5 + np.sqrt(n_axes))
+    found: list[Floats] = []
     while len(found) < 2 and rest.shape[1]:
         direction, peak = _flattest(points @ rest)
         if peak > limit:

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist, squareform
 from skclustsig._engine._random import RandomStateLike, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._partitions import cluster_means
-from skclustsig._input._caveats import copy_caveats, data_caveats, format_summary
+from skclustsig._input._caveats import data_caveats, format_summary
 from skclustsig._input._frames import column_names, frame_library
 from skclustsig._input._labels import encode_labels
 from skclustsig._input._limits import MAX_K
@@ -184,6 +184,6 @@ def split_test(
         np.tile(verdict.chance.level(chances)[:, None], len(pairs)),
         (
             *data_caveats(values, columns, points, n_counted, units_matter=True),
-            *copy_caveats(len(points), counted.n_counted, counted.piles),
+            *counted.caveats(),
         ),
     )

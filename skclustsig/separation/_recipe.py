@@ -144,7 +144,7 @@ def check_min_depth(min_depth: Any) -> float | None:
     if _is_auto(min_depth):
         return None
     if isinstance(min_depth, bool) or not (
-        isinstance(min_depth, Real) and 0 <= min_depth < 1
+        isinstance(min_depth, Real) and 0 <= float(min_depth) < 1
     ):
         raise ValueError(
             "min_depth must be 'auto', or a share of the lower peak from 0 to below 1; "

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skclustsig._geometry._metric import units_matter
-from skclustsig._input._caveats import copy_caveats, data_caveats
+from skclustsig._input._caveats import data_caveats
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._landscape import AUTO_DEPTH
 from skclustsig._valleys._verdict import Verdict
@@ -13,6 +13,8 @@ from skclustsig.separation._detectable_gap import gap_likely_found
 from skclustsig.separation._recipe import Recipe
 
 MAX_LISTED = 12
+# A dip with a larger p-value is a few missing rows, whose depth would only mislead.
+_WORTH_TELLING = 0.3
 EXPLAINED = (
     "The data does thin out, but so do draws of one population that have the same "
     "kinds of values and went through the same steps."
@@ -85,7 +87,7 @@ def level_lines(model: Any) -> list[str]:
     elif model.n_segments_ > model.n_subclusters_:
         lines.append(
             f"If you must divide the data further, segment_labels_ has {sizes}. The "
-            "extra cuts are reproducible, but segments are not shown to be groups."
+            "extra cuts are reproducible, but segments are not clusters."
         )
     return lines
 
@@ -134,7 +136,7 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
         )
     elif verdict.is_explained:
         lines.append(EXPLAINED)
-    elif len(depths := tree.depths(0)) and depths[-1, 0] > 0:
+    elif len(depths := tree.depths(verdict.chance.level(_WORTH_TELLING))):
         lines.append(
             f"The clearest dip lies {_depth(depths[-1])}. A search of one lump can "
             "find such a dip by chance."
@@ -146,11 +148,8 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
     )
     n_rows = len(first.rows)
     gap = gap_likely_found(n_rows, verdict.versions.counted.table.X.shape[1])
-    if (
-        verdict.view.name == "whole"
-        and gap < np.inf
-        and not (verdict.is_explained or least)
-    ):
+    is_usual = verdict.view.name == "whole" and not (verdict.is_explained or least)
+    if is_usual and gap < np.inf:
         lines.append(
             f"With {n_rows:,} {unit}, two equal round groups {gap:.1f} standard "
             "deviations apart would probably have been found."
@@ -167,7 +166,7 @@ def caveats_of(
     caveats = data_caveats(
         X, names, points, len(first.rows), units_matter=units_matter(metric)
     )
-    caveats += copy_caveats(len(points), counted.n_counted, counted.piles)
+    caveats += counted.caveats()
     if recipe.table.subjects is not None:
         caveats.append(
             f"The {len(points):,} rows come from {recipe.table.subjects.max() + 1:,} "

@@ -98,7 +98,9 @@ def test_the_tree_joins_near_clusters_first(blobs):
     assert (model.node_pvalues_ <= 0.05).all()
     assert model.pvalue_ == model.node_pvalues_[-1] == 1 / 200
     assert ari(fcluster(model.linkage_, 2, "maxclust"), [0, 0, 1, 1]) == 1
-    assert model.summary().startswith("4 separated clusters (p = 0.005).")
+    assert model.summary().startswith(
+        "4 separated clusters (p = 0.005; weakest split p = 0.005)."
+    )
 
 
 def test_segments_cut_a_continuum_and_not_a_ball():

@@ -64,6 +64,5 @@ def test_the_depth_of_two_gaussians_is_covered_by_its_interval():
     depth, low, high = np.transpose([depth_of(line) for line in lines])
     assert depth.mean() == pytest.approx(truth, abs=0.03)
     assert np.mean((low < truth) & (truth < high)) > 0.85 and np.mean(high - low) < 0.2
-    assert (
-        evidence_of_depth(lines[0], 0.1) > 5 and evidence_of_depth(lines[0], 0.5) == 0
-    )
+    assert np.median([evidence_of_depth(line, 0.1) for line in lines]) > 6
+    assert not any(evidence_of_depth(line, 0.6) for line in lines)
