@@ -1,7 +1,8 @@
 """The one reader of columns: any type, from any table, as numbers or categories."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -94,6 +95,8 @@ def read_column(X: Table, j: int, name: Hashable) -> Column:
     """Return column j of a table that ``as_table`` has passed."""
     if not frame_library(X):
         return from_array(name, X[:, j])
+    if frame_library(X) == "pandas" and (column := _from_pandas(name, X.iloc[:, j])):
+        return column
     series = column_series(X, j)
     dtype = series.dtype
     if dtype.is_numeric() or dtype == nw.Boolean:
@@ -126,6 +129,22 @@ def from_array(name: Hashable, values: NDArray[Any]) -> Column:
     return _from_cells(name, values.tolist())
 
 
+def _from_pandas(name: Hashable, series: Any) -> Column | None:
+    """Read the commonest types several times faster than narwhals can; else None."""
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
+        return from_array(name, series.to_numpy())
+    if dtype.name == "category":
+        codes, levels = series.array.codes, dtype.categories.tolist()
+        return Column(name, np.where(codes < 0, np.nan, codes), levels, dtype.ordered)
+    if dtype.name in ("object", "str", "string"):
+        with suppress(TypeError):  # Lists in the cells.
+            codes, levels = series.factorize()
+            codes = np.where(codes < 0, np.nan, codes)
+            return _from_objects(Column(name, codes, levels.tolist()))
+    return None
+
+
 def _from_categories(name: Hashable, series: nw.Series[Any]) -> Column:
     is_ordered, cells = nw.is_ordered_categorical(series), series.to_list()
     # The categories of polars' unordered type are shared with unrelated columns.
@@ -141,7 +160,7 @@ def _positions(cells: list[Any], levels: list[Any]) -> Floats:
 
 
 def _from_cells(name: Hashable, cells: list[Any]) -> Column:
-    """Return the column that Python objects make: numbers, times or categories."""
+    """Return the column that a list of Python objects holds."""
     if set(map(type, cells)) <= {float, int, type(None)}:
         return Column(name, np.array(cells, dtype=np.float64))
     try:
@@ -150,17 +169,24 @@ def _from_cells(name: Hashable, cells: list[Any]) -> Column:
         cells = [None if is_missing(cell) else str(cell) for cell in cells]
         distinct, is_nested = dict.fromkeys(cells), True
     levels = [cell for cell in distinct if not is_missing(cell)]
+    codes = _positions(cells, levels)
+    return _from_objects(Column(name, codes, levels, is_nested=is_nested))
+
+
+def _from_objects(column: Column) -> Column:
+    """Return a column whose levels are any objects as numbers, times or categories."""
+    name, levels = column.name, column.levels or []
     if all(map(is_number, levels)):
-        numbers = Column(name, _positions(cells, levels)).recoded(levels)
         is_boolean = {type(level) for level in levels} in ({bool}, {np.bool_})
-        return Column(name, numbers, is_boolean=is_boolean)
+        return Column(name, column.recoded(levels), is_boolean=is_boolean)
     for types, time_dtype, to_ticks in _TIMES:
         if all(isinstance(_plain_time(level), types) for level in levels):
             ticks = [to_ticks(_plain_time(level)) for level in levels]
-            values = Column(name, _positions(cells, levels)).recoded(ticks)
-            return Column(name, values, time_dtype=time_dtype)
-    levels.sort(key=str)  # So that nothing depends on the order of the rows.
-    return Column(name, _positions(cells, levels), levels, is_nested=is_nested)
+            return Column(name, column.recoded(ticks), time_dtype=time_dtype)
+    # Sorted levels keep results from depending on the order of the rows.
+    order = sorted(range(len(levels)), key=list(map(str, levels)).__getitem__)
+    values = column.recoded(np.argsort(order).tolist())
+    return replace(column, values=values, levels=[levels[i] for i in order])
 
 
 def _plain_time(cell: Any) -> Any:

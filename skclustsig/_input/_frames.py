@@ -1,7 +1,7 @@
 """Handle arrays, sparse matrices and pandas, polars or pyarrow tables alike.
 
 narwhals speaks to the frame libraries. pandas keeps a few branches of its own, since
-narwhals refuses repeated column names and is slow for the rows of every draw.
+narwhals refuses repeated column names and is too slow to call in every draw.
 """
 
 import sys
