@@ -86,7 +86,7 @@ def test_one_label_and_a_label_for_each_row(overclustered):
     [
         ([0, 1], "one value for each"),
         ([-1] * 4, "every row noise"),
-        ([0, 1, None, 1], "missing"),
+        ([None, -1, None, -1], "every row noise"),
     ],
 )
 def test_bad_labels(labels, message):

@@ -308,7 +308,7 @@ def test_summary_caveats(blobs):
     [
         ({"alpha": 2}, "alpha must be"),
         ({"null": "simulate"}, "null must be 'simulated'"),
-        ({"metric": "squared"}, "'metric' parameter"),
+        ({"metric": "squared"}, "metric must be"),
         ({"metric": 3}, "metric must be"),
         ({"metric": "precomputed"}, "must be square"),
         ({"metric": "precomputed", "estimator": KMeans()}, "cannot work from"),
