@@ -7,16 +7,15 @@ and a plain regression remains: the mixture has no chance to arrange rows into c
 """
 
 from dataclasses import dataclass
-from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtri, erf
+from scipy.special import chdtri
 from sklearn.utils.extmath import randomized_svd
 
 from skclustsig._engine._random import draw_seed
-from skclustsig._geometry._partitions import cluster_means, renumber, split_by
+from skclustsig._geometry._partitions import renumber
 from skclustsig._geometry._samples import nearest_point, sample_rows
 from skclustsig._input._covariates import (
     Categories,
@@ -25,22 +24,19 @@ from skclustsig._input._covariates import (
     read_covariates,
 )
 from skclustsig._typing import Floats, Indices
+from skclustsig._valleys._matching import (
+    held_groups,
+    is_loose,
+    join_components,
+    smallest_shifts,
+)
 from skclustsig._valleys._regressions import (
     MixtureSearch,
     Regression,
-    cross_table,
-    squared_distances,
 )
 
 # The mixture sees this many rows and principal components. The effect is fitted to all.
 _SAMPLE_SIZE, _MAX_DIMENSIONS, _ROWS_PER_DIMENSION = 2_000, 12, 20
-# A valley has at most this share of the lower peak's rows, and this many standard
-# errors fewer. Two equal Gaussians 4 SD apart have a share of 0.35; a flat lump has 1.
-_VALLEY_SHARE, _VALLEY_ERRORS = 0.6, 2.5
-# A site holds a cluster if it has this share of its rows there; strays make up less.
-_HELD_SHARE = 0.03
-# Two sites' groups are the same if their means are within this many SD of the noise.
-_SAME_GROUP = 3.0
 # Rows beyond this many median distances from their cluster's centre count for less.
 _FAR = 2.0
 _ROBUST_STEPS = 3
@@ -49,6 +45,8 @@ _TRIMMED = 0.1
 # Given labels are of no use if the covariates explain more than this share of them.
 # Sites mixed 10:90 and 90:10 explain 0.64.
 _MAX_EXPLAINED = 0.75
+# More labels than this are pieces of clusters, and too many to compare in pairs.
+_MAX_LABELS = 50
 
 
 @dataclass(frozen=True)
@@ -56,13 +54,15 @@ class Adjustment:
     """The effect of covariates on each column of a table.
 
     ``n_groups`` counts the groups within which it was estimated. ``one_type`` lists,
-    for each categorical covariate that has any, the levels with one of several groups.
+    for each categorical covariate that has any, the levels with one of several groups;
+    ``one_shared``, those with more, of which only one is found at other levels.
     """
 
     design: Design
     coefficients: Floats
     n_groups: int
     one_type: dict[str, list[Any]]
+    one_shared: dict[str, list[Any]]
 
     def effect(self, covariates: Any, n_rows: int | None = None) -> Floats:
         """Return what to subtract from old or new rows; over the old it averages 0."""
@@ -76,11 +76,23 @@ class Adjustment:
                 "Clusters that coincide with the covariates, such as one type at each "
                 "site, cannot be told from their effect and are removed with it."
             )
+        if n_clusters > 1 and self.n_groups == 1 and self.design.spans():
+            notes.append(
+                "No clusters showed while the covariates' effect was estimated, so it "
+                "was fitted to all rows together. If the mix of clusters changes with "
+                "the covariates, that can split a cluster."
+            )
         for name, levels in self.one_type.items() if n_clusters > 1 else ():
             notes.append(
-                f"{name} has rows of one type only at {list_levels(levels)}. There a "
-                "cluster cannot be told from the covariate's effect, so the rows were "
-                "moved to the cluster that needs the smallest shift."
+                f"{name} showed rows of one type only at {list_levels(levels)}. There "
+                "a cluster cannot be told from the covariate's effect, so the rows "
+                "were moved to the cluster that needs the smallest shift."
+            )
+        for name, levels in self.one_shared.items() if n_clusters > 1 else ():
+            notes.append(
+                f"{name} showed at most one type at {list_levels(levels)} that occurs "
+                "elsewhere too. The data cannot tell which, so the types were matched "
+                "by the smallest shift."
             )
         return notes
 
@@ -122,18 +134,39 @@ def fit_adjustment(
         groups = found
         weights = _robust_weights(points, matrix, groups)
     members = np.eye(groups.max() + 1)[groups]
-    coefficients = Regression(matrix, weights).within(values, members)[0]
+    regression = Regression(matrix, weights)
+    coefficients = regression.within(values, members)[0]
+
+    doubts = _doubts(points, regression, factors, groups) if groups.any() else ({}, {})
 
     # With each term's effect centred, a level that is unseen gets the average one.
     coefficients[0] = 0
     column_means = matrix.mean(axis=0)
     for _, span in design.spans():
         coefficients[span] -= column_means[span] @ coefficients[span]
-    one_type = {}
-    for term, levels in factors if groups.any() else ():
-        if len(alone := np.flatnonzero(_held(levels, groups).sum(axis=1) == 1)):
-            one_type[term.name] = [term.levels[i] for i in alone]
-    return Adjustment(design, coefficients, members.shape[1], one_type)
+    return Adjustment(design, coefficients, members.shape[1], *doubts)
+
+
+def _doubts(
+    points: Floats,
+    regression: Regression,
+    factors: list[tuple[Categories, Indices]],
+    groups: Indices,
+) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
+    """Return ``one_type`` and ``one_shared``: the levels whose shift is a guess."""
+    coefficients, means = regression.within(points, np.eye(groups.max() + 1)[groups])
+    means = means @ _whitener(points - regression.matrix @ coefficients - means[groups])
+    one_type: dict[str, list[Any]] = {}
+    one_shared: dict[str, list[Any]] = {}
+    for term, codes in factors:
+        held = held_groups(codes, groups, means)
+        is_mixed = held.sum(axis=1) > 1
+        # If one level alone is mixed, the doubt is about the others.
+        is_adrift = is_mixed & is_loose(held) & (is_mixed.sum() > 1)
+        for facts, applies in (one_type, ~is_mixed), (one_shared, is_adrift):
+            if applies.any():
+                facts[term.name] = [term.levels[i] for i in np.flatnonzero(applies)]
+    return one_type, one_shared
 
 
 def _sample(factors: list[Indices], n_rows: int, rng: np.random.Generator) -> Indices:
@@ -153,6 +186,11 @@ def _residual_axes(
     n_axes = min(max(n_free // _ROWS_PER_DIMENSION, 2), _MAX_DIMENSIONS, *values.shape)
     _, singular, axes = randomized_svd(residuals, n_axes, random_state=draw_seed(rng))
     kept = singular > max(1e-6 * singular[0], 1e-10 * np.linalg.norm(values))
+    if n_axes < min(n_free, n_columns := values.shape[1]):
+        # Axes that noise alone would give (Marchenko and Pastur) only mislead k-means.
+        rest = np.square(residuals).sum() - np.square(singular).sum()
+        noise = rest / (n_free - n_axes) / (n_columns - n_axes)
+        kept[2:] &= singular[2:] ** 2 > noise * (n_free**0.5 + n_columns**0.5) ** 2
     return axes[kept].T / (singular[0] or 1) * np.sqrt(len(values))
 
 
@@ -168,11 +206,11 @@ def _found_groups(
     sampled = [codes[sample] for codes in factors]
     search = MixtureSearch(points[sample], regression, sampled)
     *simpler, mixture = search.improving_mixtures(rng)
-    joined = _join_components(mixture.rows, mixture.labels, regression)
+    joined = join_components(mixture.rows, mixture.labels, regression)
     # Components that were added for a cluster's skew or tails can come to hold sites
     # that are out of line. So fewer groups are preferred if, as groups, they fit.
     for other in reversed(simpler[1:] if joined.max() > 1 else []):
-        fewer = _join_components(other.rows, other.labels, regression)
+        fewer = join_components(other.rows, other.labels, regression)
         if 0 < fewer.max() < joined.max():
             rows = points[sample] @ other.whitener
             bic = _robust_bic(rows, regression, joined[mixture.labels])
@@ -183,8 +221,9 @@ def _found_groups(
     points = points @ mixture.whitener
     rows = points - matrix @ (mixture.coefficients @ mixture.whitener)
     groups = renumber(joined[nearest_point(rows, mixture.means)])
+    whole = Regression(matrix)
     for codes in factors:
-        groups = _smallest_shifts(points, matrix, codes, groups)
+        groups = smallest_shifts(points, whole, codes, groups)
     return groups
 
 
@@ -207,7 +246,7 @@ def _given_groups(
     """Return the labels, with noise in the nearest, if they can serve as clusters."""
     known = sample[labels[sample] >= 0]
     names, codes = np.unique(labels[known], return_inverse=True)
-    if len(names) < 2 or len(names) > len(known) / _ROWS_PER_DIMENSION * 2:
+    if not 2 <= len(names) <= _MAX_LABELS:
         return None
     if len(known) < len(sample):
         regression = Regression(matrix[known])
@@ -220,7 +259,7 @@ def _given_groups(
     rows = points - matrix @ coefficients
     whitener = _whitener(rows[known] - means[codes])
     rows, means = rows @ whitener, means @ whitener
-    if _join_components(rows[known], codes, regression).max() + 1 < len(names):
+    if join_components(rows[known], codes, regression).max() + 1 < len(names):
         return None
     is_named = np.isin(labels, names)
     return np.where(is_named, names.searchsorted(labels), nearest_point(rows, means))
@@ -230,110 +269,6 @@ def _whitener(residuals: Floats) -> Floats:
     """Return the matrix that makes the residuals round, with variance 1."""
     variances, axes = np.linalg.eigh(residuals.T @ residuals / len(residuals))
     return axes / np.sqrt(variances.clip(0) + 1e-12)
-
-
-def _join_components(rows: Floats, labels: Indices, regression: Regression) -> Indices:
-    """Return a group for each component, such that valleys part the groups.
-
-    Pairs go in the order of the rows midway between them, and a dip is compared with
-    the peaks of the groups so far, so a few strays between two clusters join only one.
-    """
-    members, means = split_by(labels), cluster_means(rows, labels)
-    sizes = np.bincount(labels)
-    # Each row goes where the effect fitted to the other rows would put it. Or the rows
-    # of small sites, each site moved to suit them, would seem to lie in clumps.
-    residuals = (rows - means[labels]) / (1 - regression.leverage).clip(0.1)
-    rows = means[labels] + residuals
-    shares = regression.fitted(np.eye(len(means))[labels])
-
-    def is_near(component: int, centre: Floats, step: Floats) -> Any:
-        """Tell which rows lie in the window, a third of ``step`` long, at a centre."""
-        return np.abs((rows[members[component]] - centre) @ step) <= step @ step / 6
-
-    def midway(pair: tuple[int, int]) -> int:
-        a, b = means[list(pair)]
-        return sum(is_near(end, (a + b) / 2, b - a).sum() for end in pair)
-
-    def peak(group: int, a: int, b: int) -> float:
-        step = means[b] - means[a]
-        parts = np.flatnonzero(groups == group)
-        # A site may have been moved to any component. So its rows are evidence only
-        # as far as it has rows of other groups, beside which they stand.
-        own = shares[:, parts].sum(axis=1).clip(1e-9, 1)
-        counts = np.minimum((1 - own) / own, 1)
-        top = parts[sizes[parts].argmax()]
-        # On a curve the top may lie across the step, and seem narrower than it is.
-        spread = np.std(residuals[np.r_[members[a], members[b]]] @ step) + 1e-12
-        most = erf(step @ step / 6 / spread / np.sqrt(2))
-        in_window = min(is_near(top, means[top], step).mean(), most)
-        return counts[members[top]].sum() * in_window
-
-    groups = np.arange(len(means))
-    dips = {pair: midway(pair) for pair in combinations(range(len(means)), 2)}
-    for a, b in sorted(dips, key=lambda p: (-dips[p], np.ptp(means[list(p)], 0).max())):
-        if groups[a] != groups[b]:
-            dip, lower = dips[a, b], min(peak(groups[a], a, b), peak(groups[b], a, b))
-            is_sure = lower - dip > _VALLEY_ERRORS * np.sqrt(lower + dip)
-            if not (is_sure and dip < _VALLEY_SHARE * lower):
-                groups[groups == groups[b]] = groups[a]
-    return renumber(groups)
-
-
-def _held(codes: Indices, groups: Indices) -> Any:
-    """Tell, for each level and group, whether the level holds rows of the group."""
-    counts = cross_table(codes, groups, groups.max() + 1)
-    # Of a group that is rare everywhere, a level need hold only its part.
-    least = _HELD_SHARE * np.minimum(counts.sum(axis=1)[:, None], counts.sum(axis=0))
-    return counts > least
-
-
-def _smallest_shifts(
-    points: Floats, matrix: sparse.csr_array, codes: Indices, groups: Indices
-) -> Indices:
-    """Return the groups after moving each level that one group ties to the others.
-
-    Any of its groups could be any of theirs, at the same likelihood. It goes where
-    most of its groups meet theirs, and among such places by the smallest shift.
-    """
-    held = _held(codes, groups)
-    is_loose = (held & (held.sum(axis=0) > 1)).sum(axis=1) <= 1
-    if not is_loose.any():
-        return groups
-    members = np.eye(held.shape[1])[groups]
-    coefficients, means = Regression(matrix).within(points, members)
-    shifts = cluster_means(matrix, codes) @ coefficients
-    # A level with several groups is the safer guide to what is a usual shift.
-    trust = np.where(held.sum(axis=1) > 1, 1, 1e-6) * np.bincount(codes)
-    groups = groups.copy()
-    for level, rows in enumerate(split_by(codes)):
-        is_other = np.arange(len(held)) != level
-        own = np.flatnonzero(held[level])
-        theirs = np.flatnonzero(held[is_other].any(axis=0))
-        if len(np.intersect1d(own, theirs)) > 1 or not (len(own) and len(theirs)):
-            continue
-        usual = np.average(shifts[is_other], axis=0, weights=trust[is_other])
-        options = []
-        for a, b in product(own, theirs):
-            step = means[a] - means[b]
-            squares = squared_distances(means[own] - step, means[theirs])
-            meets = squares.min(axis=1) < _SAME_GROUP**2
-            cost = -meets.sum(), np.linalg.norm(shifts[level] + step - usual)
-            options.append((cost, step, meets, theirs[squares.argmin(axis=1)]))
-        _, step, meets, nearest = min(options, key=lambda option: option[0])
-        if step.any():
-            # Its groups that meet none, and its strays, become groups of their own.
-            names = len(means) + np.arange(len(means))
-            names[own[meets]] = nearest[meets]
-            groups[rows] = names[groups[rows]]
-            used, groups = np.unique(groups, return_inverse=True)
-            means = np.r_[means, means - step][used]
-            shifts[level] += step
-            held = _held(codes, groups)
-    # Strays that were left alone join the nearest group that some level holds.
-    is_large = np.bincount(groups) >= _VALLEY_ERRORS**2
-    if not is_large.any():
-        return np.zeros_like(groups)
-    return renumber(nearest_point(means, means[is_large])[groups])
 
 
 def _robust_weights(

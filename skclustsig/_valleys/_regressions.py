@@ -163,6 +163,8 @@ class MixtureSearch:
 
         residuals = self.values - self.regression.matrix @ pooled.coefficients
         yield kmeans(residuals)
+        # Where the covariates nearly tell the cluster, the residuals have lost it.
+        yield kmeans(self.values)
         # In units of the noise, groups show that lie across a wider direction.
         yield kmeans(best.rows)
         for codes in self.factors:

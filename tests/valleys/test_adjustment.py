@@ -68,6 +68,7 @@ def test_a_type_found_at_one_site_keeps_its_place():
     shifts = np.outer(SITE, [1, 0, 2]) + np.outer(SITE * types, [-8, 12, 0])
     adjustment = adjust(table(types, shifts), SITE)
     assert adjustment.n_groups == 3
+    assert "at most one type at 0, 1" in adjustment.notes(3)[0]
     assert_allclose(site_difference(adjustment), [1, 0, 2], atol=0.6)
 
 
