@@ -18,7 +18,8 @@ def check_separator(columns: Sequence[Column]) -> None:
     if len(columns) != 1:
         return
     name, cells = str(columns[0].name), (columns[0].levels or [])[:200]
-    for mark in "\t;|, ":
+    # A few names of two words each are categories, and no lines.
+    for mark in "\t;|," + " " * (len(cells) > 20):
         count = name.count(mark)
         share = np.mean([str(cell).count(mark) == count for cell in cells] or [False])
         # With decimal commas, the cells are only the ends of the lines.

@@ -280,6 +280,11 @@ def test_a_wrong_separator_is_named(options, three_groups):
     assert f"sep={options['sep']!r}" in str(error.value)
 
 
+def test_one_column_of_names_is_no_misread_file():
+    X = pd.DataFrame({"home town": ["New York", "San Jose"] * 10})
+    assert TablePreprocessor().fit_transform(X).shape == (20, 2)
+
+
 @pytest.mark.parametrize("titles", [["Survey"], ["Survey", "", "Source: ours"]])
 def test_title_rows_are_named(titles):
     X = random_table(0)
