@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from skclustsig._adapter._answers import reads_answers
 from skclustsig._adapter._clusterer import Clusterer
 from skclustsig._adapter._fit_params import follow_requests
 from skclustsig._adapter._inspect import (
@@ -54,6 +55,7 @@ def read_input(
     clusterer turns out to take them.
     """
     pairwise = clusterers[0].pairwise
+    mixed_ok |= all(reads_answers(clusterer.final) for clusterer in clusterers)
     mixed_ok = mixed_ok and not pairwise
     has_steps = any(clusterer.has_steps for clusterer in clusterers)
     is_raw = mixed_ok and all(clusterer.takes_mixed for clusterer in clusterers)

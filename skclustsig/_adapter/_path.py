@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from skclustsig._adapter._answers import answer_coordinates, reads_answers
 from skclustsig._engine._isolation import isolated
 from skclustsig._geometry._assign import Assigner, distance_blocks
 from skclustsig._geometry._metric import (
@@ -103,6 +104,8 @@ class ClusterPath:
     @cached_property
     def coordinates(self) -> Any:
         """Rows whose Euclidean distances follow the metric; None if there are none."""
+        if self.models and reads_answers(model := self.models[-1]):
+            return answer_coordinates(model._coordinate_blocks(self.features))
         return coordinates(self.features, self.metric)
 
     @cached_property

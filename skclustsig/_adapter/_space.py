@@ -16,6 +16,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.impute import KNNImputer
 
+from skclustsig._adapter._answers import AsAnswers, answer_coordinates, reads_answers
 from skclustsig._adapter._clusterer import Clusterer, spared
 from skclustsig._adapter._inspect import flat_steps, join_steps, seeded_clone
 from skclustsig._adapter._path import ClusterPath
@@ -78,6 +79,10 @@ def null_space(
     Data that cannot be put into numbers comes back as it is, for the null to refuse.
     """
     metric = clusterer.metric
+    if reads_answers(clusterer.final) and not clusterer.has_steps:
+        blocks, clusterer = clusterer.final._coordinate_blocks(X), copy.copy(clusterer)
+        clusterer.restore = AsAnswers(X, blocks)
+        return answer_coordinates(blocks), clusterer
     if clusterer.pairwise or takes_tables(metric) or sparse.issparse(X):
         return X, clusterer
     if not is_known_metric(metric):

@@ -89,9 +89,10 @@ def _margin(observed: Floats, null: Floats) -> float:
     return float(np.max(lead / np.maximum(spread, _ZERO_SHARE * abs(lead) + 1e-300)))
 
 
-def _is_settled(
+def is_settled(
     observed: Floats, statistic: str, alpha: float, stop_on: str, draws: list[Floats]
 ) -> bool:
+    """Tell whether to stop drawing; see ``run_row_test`` for ``stop_on``."""
     null = improvements(np.array(draws), statistic)
     if stop_on == "doubt":
         return _margin(observed, null) <= CLEAR_MARGIN
@@ -131,7 +132,7 @@ def run_row_test(
     observed = improvements(within_ss, statistic)
     stop = None
     if stop_on:
-        stop = partial(_is_settled, observed, statistic, alpha, stop_on)
+        stop = partial(is_settled, observed, statistic, alpha, stop_on)
     draws = resampler.run(replicate, seed, n_resamples, stop=stop, label=label)
     null = improvements(np.array(draws), statistic)
     pvalue = monte_carlo_pvalue(*largest_standardized(observed, null))

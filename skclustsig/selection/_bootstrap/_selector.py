@@ -15,9 +15,11 @@ from skclustsig._typing import (
     NullLike,
     RandomStateLike,
 )
+from skclustsig.cluster._latent_classes import LatentClassMixture
 from skclustsig.nulls._named import resolve_nulls
 from skclustsig.nulls._uniform import UniformNull
 from skclustsig.selection._base import BaseKSelector
+from skclustsig.selection._bootstrap._likelihood import LikelihoodTests
 from skclustsig.selection._bootstrap._rows import (
     STATISTICS,
     Replicate,
@@ -43,6 +45,10 @@ class BootstrapKSelector(BaseKSelector):
     structure. If more clusters lower the within-cluster sum of squares further on the
     real data than on those, K is too few. The answer is the first K that is not; 1
     means no evidence of clusters. Read more in the :ref:`manual <bootstrap>`.
+
+    With :class:`~skclustsig.cluster.LatentClassMixture` and ``null="auto"``, it is the
+    bootstrap likelihood-ratio test of K classes against the next candidate, on draws
+    from the K fitted classes.
 
     Parameters
     ----------
@@ -119,7 +125,8 @@ class BootstrapKSelector(BaseKSelector):
         The candidates that were compared.
     results_ : dict of ndarray
         One row for each k: ``k``, ``within_ss``, ``pvalue`` (of k against all larger
-        ones), ``pvalue_<null>`` and ``n_draws``.
+        ones), ``pvalue_<null>`` and ``n_draws``. The likelihood-ratio test has
+        ``log_likelihood`` in place of ``within_ss``.
     support_ : ndarray of shape (n_k,)
         From 0 to 1: the evidence for each k, as :class:`ConsensusKSelector` reads it.
     n_samples_used_ : int
@@ -193,9 +200,17 @@ class BootstrapKSelector(BaseKSelector):
         check_n_resamples(self.n_resamples, self.alpha)
 
     def _select(self, study: Study, resampler: Resampler) -> int:
-        tested = study.tested(self.null)
+        tests: MapTests | LikelihoodTests
+        is_auto = isinstance(self.null, str) and self.null == "auto"
+        if is_auto and isinstance(study.clusterer.final, LatentClassMixture):
+            tested, tests = study, self._run_likelihood_tests(study, resampler)
+            fit = {"log_likelihood": -tests.deviances[tests.first :] / 2}
+        else:
+            tested = study.tested(self.null)
+            tests = self._run_tests(tested, resampler)
+            within_ss = tested.observed.within_ss[tests.first :]
+            fit = {"within_ss": within_ss + tested.dropped_ss}
         self._n_components = tested.n_components
-        tests = self._run_tests(tested, resampler)
 
         first = tests.first
         self.pvalue_ = float(np.nan_to_num(np.fmax.reduce(tests.by_row)[0], nan=1.0))
@@ -206,7 +221,7 @@ class BootstrapKSelector(BaseKSelector):
         self.qvalue_map_ = self._joint_qvalues()[1:]
         self.results_ = {
             "k": self.k_values_,
-            "within_ss": tested.observed.within_ss[first:] + tested.dropped_ss,
+            **fit,
             "pvalue": row_pvalues,
             **{f"pvalue_{n}": p for n, p in zip(tests.nulls, by_row, strict=True)},
             "n_draws": tests.n_draws[first:],
@@ -236,6 +251,21 @@ class BootstrapKSelector(BaseKSelector):
             tests.walk(fills_map=self.early_stopping == "auto" and is_fast)
         else:
             tests.fill("cells" if self.early_stopping else None)
+        return tests
+
+    def _run_likelihood_tests(
+        self, study: Study, resampler: Resampler
+    ) -> LikelihoodTests:
+        """Test each number of latent classes against the next."""
+        if self.test_uniform or self.rule == "sequential":
+            raise ValueError(
+                "Latent classes are tested only against the next number of classes. "
+                "Use test_uniform=False, and rule='unbeaten' or 'minimal'."
+            )
+        self._has_searched = False
+        stops_early = bool(self.early_stopping) and self.rule == "unbeaten"
+        tests = LikelihoodTests(study)
+        tests.run(resampler, self.n_resamples, self.alpha, stops_early=stops_early)
         return tests
 
     def _test_uniform(self, study: Study, resampler: Resampler) -> Floats:
@@ -289,11 +319,14 @@ class BootstrapKSelector(BaseKSelector):
     def support_(self) -> Floats:
         """The evidence for each k, from 0 to 1."""
         k, chosen = self.k_values_, self.n_clusters_
-        within_ss = self.results_["within_ss"]
         # With enough rows any misfit is significant, so a k that is too few loses only
         # as much as it fits worse. A larger k needs the test to have missed something,
         # which may be one more cluster, but hardly as many again.
-        fit = within_ss[k == chosen] / np.where(within_ss > 0, within_ss, 1)
+        if (logs := self.results_.get("log_likelihood")) is not None:
+            fit = (logs - logs[0]) / np.maximum(logs[k == chosen] - logs[0], 1e-300)
+        else:
+            within_ss = self.results_["within_ss"]
+            fit = within_ss[k == chosen] / np.where(within_ss > 0, within_ss, 1)
         return np.where(k < chosen, fit.clip(0, 1), (2 - k / chosen).clip(0) ** 2)
 
     def _evidence(self) -> list[str]:
@@ -314,8 +347,11 @@ class BootstrapKSelector(BaseKSelector):
                     f"p = {results['pvalue'][at - 1]:.3g}."
                 )
             if k < self.k_values_[-1]:
+                rival = "No larger k fits"
+                if "log_likelihood" in results:
+                    rival = f"{self.k_values_[at + 1]} classes do not fit"
                 lines.append(
-                    f"No larger k fits significantly better than {k}: "
+                    f"{rival} significantly better than {k}: "
                     f"p = {results['pvalue'][at]:.3g}."
                 )
         if self.is_uniform_:
@@ -335,6 +371,12 @@ class BootstrapKSelector(BaseKSelector):
 
     def _method_caveats(self) -> list[str]:
         caveats = []
+        if "log_likelihood" in self.results_ and self.n_clusters_ > 1:
+            caveats.append(
+                "The test supposes that the columns are unrelated within a class, so "
+                "it also cuts a continuum into classes. LatentClassClustering tells "
+                "the two apart."
+            )
         if self.n_clusters_ == 1 < self.k_values_[-1]:
             caveats.append(
                 "Clusters that overlap much, or are not compact, can go undetected."

@@ -1,0 +1,186 @@
+"""Latent traits: categories whose chances change smoothly along a few hidden scales.
+
+Each column is a multinomial logit on the traits (Bock's nominal response model). A
+trait is a Gaussian that may be flattened and skewed, but always has one peak. The
+likelihood is integrated over fixed points, which makes it that of latent classes with
+tied parameters: the same two matrix products give it and its gradient.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, minimize
+from scipy.special import exprel, ndtr, ndtri
+from scipy.stats import qmc
+from sklearn.utils.extmath import randomized_svd
+
+from skclustsig._solvers._latent_classes import Layout, draw_levels, normalize_logs
+from skclustsig._typing import Floats
+
+# Infinite slopes would make a trait two classes. This prior spread of a level's slope
+# leaves room for yes/no items with a latent correlation of .95, whose slopes are 3.7.
+_SLOPE_SPREAD = 4.0
+# At this skew a trait is the standard lognormal.
+_MAX_SKEW = 1.0
+# The points of integration for one trait, for two, and for more.
+_N_POINTS = (64, 128, 256)
+# More than this leave fewer than two points along each.
+_MAX_TRAITS = 8
+# The search ends when a step adds less than this to the log-likelihood of a mean row.
+_TOL = 2e-5
+
+
+class TraitFit(NamedTuple):
+    """Fitted traits: an intercept and slopes for each level, and each trait's shape."""
+
+    coefficients: Floats  # Of shape (1 + n_traits, n_levels).
+    shapes: Floats  # Of shape (2, n_traits): flatness from 0 to 1, and skew.
+    log_likelihood: float
+
+    @property
+    def n_traits(self) -> int:
+        """The number of traits."""
+        return self.shapes.shape[1]
+
+    def n_parameters(self, layout: Layout) -> int:
+        """Return the number of free parameters, less those that only rotate."""
+        d = self.n_traits
+        return int((layout.n_levels - 1).sum() * (d + 1) + 2 * d - d * (d - 1) // 2)
+
+
+@cache
+def _points(n_traits: int) -> tuple[Floats, Floats]:
+    """Return points and log-weights that integrate over a standard Gaussian."""
+    n_points = _N_POINTS[min(n_traits, len(_N_POINTS)) - 1]
+    cube = qmc.Sobol(n_traits, scramble=False).random(n_points) + 0.5 / n_points
+    # Points from a wider Gaussian reach the tails, where few dimensions can afford it.
+    width = 1 + 0.5 / n_traits
+    points = width * ndtri(cube)
+    logs = -np.square(points).sum(axis=1) * (1 - width**-2) / 2
+    return points, logs - np.log(np.exp(logs).sum())
+
+
+def _shaped(gaussian: Floats, shapes: Floats) -> tuple[Floats, Floats]:
+    """Return the traits at Gaussian points, and their derivatives in the shapes."""
+    flatness, skew = shapes
+    to_uniform = np.sqrt(12) * (ndtr(gaussian) - 0.5) - gaussian
+    flat = gaussian + flatness * to_uniform
+    bent = skew * flat
+    slope = (exprel(bent + 1e-4) - exprel(bent - 1e-4)) / 2e-4
+    return flat * exprel(bent), np.array([np.exp(bent) * to_uniform, flat**2 * slope])
+
+
+def _log_chances(layout: Layout, coefficients: Floats, traits: Floats) -> Floats:
+    """Return the log-probability of each level, at each row of traits."""
+    logits = coefficients[0] + traits @ coefficients[1:]
+    top = np.maximum.reduceat(logits, layout.starts, axis=1)
+    logits -= np.repeat(top, layout.n_levels, axis=1)
+    totals = np.add.reduceat(np.exp(logits), layout.starts, axis=1)
+    return logits - np.repeat(np.log(totals), layout.n_levels, axis=1)
+
+
+def draw_from_traits(
+    layout: Layout, fit: TraitFit, n_rows: int, rng: np.random.Generator
+) -> Floats:
+    """Draw a table of levels, from the continuous traits and not from the points."""
+    traits = _shaped(rng.normal(size=(n_rows, fit.n_traits)), fit.shapes)[0]
+    chances = np.exp(_log_chances(layout, fit.coefficients, traits))
+    return draw_levels(layout, chances, rng)
+
+
+class TraitSearch:
+    """Fits latent traits to the statistics of weighted rows of categories."""
+
+    def __init__(
+        self, layout: Layout, statistics: NDArray[Any], weights: Floats
+    ) -> None:
+        self.layout, self.statistics, self.weights = layout, statistics, weights
+        self._counts = (weights @ statistics)[:-1]
+        self._chances = (self._counts + 0.1) / layout.column_totals(self._counts + 0.1)
+
+    def path(self) -> Iterator[TraitFit]:
+        """Yield the fit of 0, 1, 2, ... traits, each started from the one before."""
+        logs = np.log(self._chances)
+        fit = TraitFit(logs[None], np.empty((2, 0)), float(self._counts @ logs))
+        yield fit
+        # A trait shows only in two answers or more.
+        for _ in range(min((self.layout.n_levels - 1).sum() // 2, _MAX_TRAITS)):
+            coefficients = np.vstack([fit.coefficients, self._next_slopes(fit)])
+            fit = self._maximize(coefficients, np.pad(fit.shapes, [(0, 0), (0, 1)]))
+            yield fit
+
+    def log_likelihood(self, fit: TraitFit) -> float:
+        """Return the log-likelihood of these rows under traits fitted to any."""
+        if not fit.n_traits:
+            return float(self._counts @ fit.coefficients[0])
+        return self._posterior(fit.coefficients, fit.shapes)[0]
+
+    def _posterior(
+        self, coefficients: Floats, shapes: Floats
+    ) -> tuple[float, NDArray[Any], Floats]:
+        """Return the log-likelihood, the points' shares of the rows, and chances."""
+        points, log_weights = _points(shapes.shape[1])
+        logs = _log_chances(self.layout, coefficients, _shaped(points, shapes)[0])
+        terms = np.column_stack([logs, log_weights]).astype(self.statistics.dtype)
+        shares = terms @ self.statistics.T
+        return float(normalize_logs(shares) @ self.weights), shares, np.exp(logs)
+
+    def _next_slopes(self, fit: TraitFit) -> Floats:
+        """Return slopes along the main direction of what ``fit`` leaves unexplained."""
+        answers, expected = self.statistics[:, :-1], self._chances
+        if fit.n_traits:
+            _, shares, chances = self._posterior(fit.coefficients, fit.shapes)
+            expected = shares.T @ chances.astype(shares.dtype)
+        residuals = (answers - expected) * self.layout.column_totals(answers)
+        residuals *= np.sqrt(self.weights / self.weights.sum())[:, None]
+        residuals /= np.sqrt(self._chances)
+        _, (size,), (axis,) = randomized_svd(residuals, 1, n_iter=3, random_state=0)
+        return (size * axis / np.sqrt(self._chances)).clip(-2, 2)
+
+    def _maximize(self, coefficients: Floats, shapes: Floats) -> TraitFit:
+        """Climb to the most probable traits, by L-BFGS."""
+        total, n_traits = self.weights.sum(), shapes.shape[1]
+        points = _points(n_traits)[0]
+        weighted = self.statistics * self.weights[:, None].astype(self.statistics.dtype)
+        # In these units the curvature is about the same in every direction.
+        by_level = np.sqrt(self._counts + 1) / 2
+        units = np.append(
+            np.tile(by_level, n_traits + 1), np.full(shapes.size, np.sqrt(total) / 2)
+        )
+
+        def unpack(x: Floats) -> tuple[Floats, Floats]:
+            first, last = np.split(x / units, [coefficients.size])
+            return first.reshape(coefficients.shape), last.reshape(shapes.shape)
+
+        def loss(x: Floats) -> tuple[float, Floats]:
+            coefficients, shapes = unpack(x)
+            log_likelihood, shares, chances = self._posterior(coefficients, shapes)
+            counts = (shares @ weighted)[:, :-1]
+            excess = counts - chances * self.layout.column_totals(counts)
+            traits, by_shape = _shaped(points, shapes)
+            slopes = coefficients[1:]
+            gradient = [
+                excess.sum(axis=0),
+                traits.T @ excess - slopes / _SLOPE_SPREAD**2,
+                (by_shape * (excess @ slopes.T)).sum(axis=1),
+            ]
+            value = log_likelihood - np.square(slopes / _SLOPE_SPREAD).sum() / 2
+            return -value, -np.concatenate(gradient, axis=None) / units
+
+        free = np.full(coefficients.size, np.inf)
+        low = np.append(-free, np.repeat([0, -_MAX_SKEW], n_traits))
+        high = np.append(free, np.repeat([1, _MAX_SKEW], n_traits))
+        scale = max(-self._counts @ np.log(self._chances), 1)
+        found = minimize(
+            loss,
+            np.append(coefficients, shapes) * units,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(low * units, high * units),
+            options={"ftol": _TOL * total / scale, "maxfun": 300},
+        )
+        best = unpack(found.x)
+        return TraitFit(*best, self._posterior(*best)[0])

@@ -1,0 +1,1 @@
+"""Classes or a continuum: the test for tables of categories."""

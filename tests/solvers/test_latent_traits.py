@@ -1,0 +1,48 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from skclustsig._solvers._latent_classes import Layout
+from skclustsig._solvers._latent_traits import TraitFit, TraitSearch, draw_from_traits
+
+LAYOUT = Layout(np.full(6, 2))
+INTERCEPTS, SLOPES = np.linspace(-1, 1, 6), np.linspace(1, 2.5, 6)
+
+
+def fit_of(skew):
+    coefficients = np.zeros((2, 12))
+    coefficients[:, 1::2] = INTERCEPTS, SLOPES
+    return TraitFit(coefficients, np.array([[0], [skew]]), np.nan)
+
+
+def search_of(codes):
+    return TraitSearch(LAYOUT, LAYOUT.statistics(codes), np.ones(len(codes)))
+
+
+def test_likelihood_is_the_integral_over_a_lognormal_trait():
+    codes = draw_from_traits(LAYOUT, fit_of(0.5), 50, np.random.default_rng(0))
+    codes.flat[::7] = np.nan
+    z = stats.norm.ppf(np.arange(0.5, 2000) / 2000)
+    chances = special.expit(INTERCEPTS + np.outer(np.expm1(0.5 * z) / 0.5, SLOPES))
+    each = np.nanprod(stats.bernoulli.pmf(codes[:, None], chances), axis=2)
+    expected = np.log(each.mean(axis=1)).sum()
+    assert search_of(codes).log_likelihood(fit_of(0.5)) == pytest.approx(
+        expected, abs=0.05
+    )
+
+
+@pytest.mark.parametrize("skew", [0, 0.6])
+def test_the_fit_is_at_least_as_likely_as_the_truth(skew):
+    search = search_of(
+        draw_from_traits(LAYOUT, fit_of(skew), 3000, np.random.default_rng(0))
+    )
+    _, fit = islice(search.path(), 2)
+    # Twice the gain is about chi-squared, with 14 degrees of freedom.
+    assert 0 < fit.log_likelihood - search.log_likelihood(fit_of(skew)) < 25
+
+
+def test_the_path_ends():
+    codes = np.random.default_rng(0).integers(2, size=(50, 6)).astype(float)
+    assert [fit.n_traits for fit in search_of(codes).path()] == [0, 1, 2, 3]
