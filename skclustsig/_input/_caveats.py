@@ -149,7 +149,9 @@ def data_caveats(
     return caveats
 
 
-def copy_caveats(n_rows: int, n_distinct: int, n_counted: int, piles: Mapping[Any, Any]) -> list[str]:
+def copy_caveats(
+    n_rows: int, n_distinct: int, n_counted: int, piles: Mapping[Any, Any]
+) -> list[str]:
     """Say that copies count once, and name the piles: each one's first row and size."""
     caveats = [
         f"Row {row} (counting from 0) has {size - 1:,} exact copies, which lie apart "

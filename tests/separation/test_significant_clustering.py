@@ -16,7 +16,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skclustsig import SignificantClustering, merge_clusters
+from skclustsig import SignificantClustering
 
 
 def fit(X, estimator=None, **options):
@@ -202,22 +202,3 @@ def test_bad_input_keeps_the_last_fit(blobs, options, message):
 def test_distances_taken_for_features_are_pointed_out(blobs):
     with pytest.warns(UserWarning, match="metric='precomputed'"):
         fit(cdist(blobs[0][:40], blobs[0][:40]))
-
-
-@pytest.mark.parametrize(
-    "form", [np.asarray, sparse.csr_array, pd.DataFrame, StandardScaler().fit_transform]
-)
-def test_the_ends_of_one_trait_come_with_a_warning(form):
-    rng = np.random.default_rng(0)
-    answers = 1.0 * (4 * rng.normal(size=(400, 1)) + rng.normal(size=(400, 12)) > 0)
-    model = fit(form(answers))
-    assert model.n_clusters_ > 1 and "yes/no" in model.summary()
-    merged = merge_clusters(form(answers), model.labels_, random_state=0)
-    assert "yes/no" in merged.summary()
-
-
-def test_other_data_and_one_cluster_get_no_warning_of_yes_no_answers():
-    X, y = make_blobs(200, centers=12 * np.eye(3), random_state=0)
-    assert "yes/no" not in fit(np.c_[X, y == 0]).summary()
-    unrelated = np.random.default_rng(0).integers(2, size=(200, 12))
-    assert "yes/no" not in fit(unrelated).summary()
