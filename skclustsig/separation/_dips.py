@@ -27,6 +27,9 @@ _POWER = -0.5
 # Added to each variance, as a share of their sum. Across a very thin curve, the best
 # direction for parting two components would follow its bends and not its length.
 _FLOOR = 0.02
+# Corners and bends make dips of about this depth, which many rows would prove. That
+# between two Gaussians three standard deviations apart is ten times as deep.
+_SLACK = 0.03
 _MIN_ROWS = 4
 _N_FOLDS = 3
 _N_REPEATS = 4
@@ -103,7 +106,7 @@ def _dip(
     expected = (mix @ ends**_POWER) ** (1 / _POWER)
     # The derivatives of a power mean, times its terms, add up to the mean itself.
     slopes = mix * (ends / expected) ** (_POWER - 1)
-    return slopes @ windows[::2] - windows[1]
+    return (1 - _SLACK) * slopes @ windows[::2] - windows[1]
 
 
 def _stretch(windows: Floats, place: Floats, aside: Floats, step: Floats) -> Floats:
