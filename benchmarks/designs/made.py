@@ -14,7 +14,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import scale
 
-from skclustsig import SignificantClustering, find_clusters
+from skclustsig import SignificantClustering
 
 
 class WardColumns(TransformerMixin, BaseEstimator):
@@ -58,7 +58,7 @@ def _copies(rng, n):
 
 def _gaps(rng, n):
     X = np.where(rng.random((n, 3)) < 0.45, np.nan, rng.normal(size=(n, 3)))
-    return lambda seed: find_clusters(X, random_state=seed).model[-1]
+    return lambda seed: GAP(X, seed)
 
 
 def _picked(rng, n):
@@ -68,8 +68,13 @@ def _picked(rng, n):
 
 def _sharp_curve(rng, n):
     """Return a zigzag of four straight legs, evenly filled, in 20 dimensions."""
-    legs = rng.normal(size=(4, 3))
-    corners = np.cumsum(legs / np.linalg.norm(legs, axis=1, keepdims=True), axis=0)
+    legs = [np.eye(3)[0]]
+    while len(legs) < 4:
+        leg = special_ortho_group.rvs(3, random_state=rng)[0]
+        # Past 120 degrees, two legs overlap in a real peak.
+        if -0.5 < leg @ legs[-1] < 0.5:
+            legs.append(leg)
+    corners = np.cumsum(legs, axis=0)
     along = rng.uniform(0, 4, n)
     X = np.transpose([np.interp(along, range(5), [0, *x]) for x in corners.T])
     axes = special_ortho_group.rvs(20, random_state=rng)[:3]
@@ -126,7 +131,9 @@ def _wide(rng, n):
 
 
 HIDDEN = {
-    "3 groups in 2 of 22": lambda rng, n: _three_groups(rng, n, rng.normal(size=(n, 20))),
+    "3 groups in 2 of 22": lambda rng, n: _three_groups(
+        rng, n, rng.normal(size=(n, 20))
+    ),
     "in 2 of 102": lambda rng, n: _three_groups(rng, n, rng.normal(size=(n, 100))),
     "beside 20 correlated": lambda rng, n: _three_groups(
         rng, n, rng.normal(size=(n, 20)) + 1.5 * rng.normal(size=(n, 1))
@@ -137,3 +144,12 @@ HIDDEN = {
     "4 topics, 12 words": lambda rng, n: (*texts(rng, 2 * n, 12, 4), "cosine"),
     "4 topics, 6 words": lambda rng, n: (*texts(rng, 2 * n, 6, 4), "cosine"),
 }
+
+
+def GAP(X, seed):
+    from skclustsig.preprocessing._impute import DonorImputer
+
+    X = X[~np.isnan(X).all(axis=1)]
+    F = X.copy()
+    DonorImputer(X).fill(F)
+    return SignificantClustering(random_state=seed)._fit(F, None, None, np.isnan(X))

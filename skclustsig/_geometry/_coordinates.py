@@ -26,13 +26,15 @@ class Space:
 
     Euclidean, cosine and correlation distances have such coordinates, of which the
     principal components are kept. For any other, they are found by classical scaling
-    from the squared distances to some rows, the ``landmarks``.
+    from the squared distances to some rows, the ``landmarks``. With a ``softness``,
+    rows that are much longer than that are brought to length 1.
     """
 
     metric: Metric
     landmarks: Any
     origin: Floats
     axes: Floats
+    softness: float = 0.0
 
     def transform(self, X: Any) -> Floats:
         """Return the coordinates of the rows of X."""
@@ -44,6 +46,8 @@ class Space:
                 out[rows] = features @ self.axes - self.origin @ self.axes
             else:
                 out[rows] = (features - self.origin) @ self.axes
+        if self.softness:
+            out /= np.hypot(np.linalg.norm(out, axis=1, keepdims=True), self.softness)
         return out
 
 

@@ -18,3 +18,7 @@ MAX_RESAMPLES = 1_000_000
 #: A group of at most this many rows is outliers, not a cluster.
 FEW_POINTS = 5
 MIN_CLUSTER_SIZE = FEW_POINTS + 1
+
+# A column with at most this many values is a short scale, such as ratings. How answers
+# fall on it says as much about the question's wording as about the people.
+MAX_SHORT_SCALE = 7

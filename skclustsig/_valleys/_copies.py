@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
+from skclustsig._input._limits import MAX_SHORT_SCALE
 from skclustsig._typing import Floats, Indices, Labels
-from skclustsig._valleys._ties import LONG_SCALE
 
 # Among fewer distinct rows, the counts can share a factor by chance.
 _MIN_DISTINCT = 12
@@ -65,7 +65,7 @@ def exceeds_rounding(distinct: Floats, sizes: Indices) -> bool:
     # Any odd factors serve, as only equality is asked of the sums, which wrap around.
     factors = np.cumprod(np.full(len(codes), 0x9E3779B97F4A7C15, dtype=np.uint64))
     keys = factors @ codes.astype(np.uint64)
-    if tops.max() + 1 >= LONG_SCALE:
+    if tops.max() >= MAX_SHORT_SCALE:
         finest = tops.argmax()
         asked = np.flatnonzero(codes[finest] < tops[finest])[:_MAX_PROBE]
         steps = factors[[finest]]

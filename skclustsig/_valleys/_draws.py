@@ -10,12 +10,12 @@ from scipy.special import stdtr, stdtrit
 from skclustsig._engine._random import child_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import as_dense
+from skclustsig._input._limits import MAX_SHORT_SCALE
 from skclustsig._typing import Indices
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
-from skclustsig._valleys._ties import LONG_SCALE
+from skclustsig._valleys._sparse_views import is_sparse
 from skclustsig._valleys._tree import ValleyTree
-from skclustsig._valleys._views import is_sparse
 
 #: Takes a generator, and returns some rows as they would be if they were one lump.
 Draw = Callable[[np.random.Generator], Any]
@@ -40,7 +40,7 @@ def has_short_scales(counted: CountedRows, columns: Indices | None) -> bool:
         some[:, :: 1 + some.shape[1] // 2_000] if columns is None else some[:, columns]
     )
     some = np.sort(some / max(abs(some).max(), 1e-300), axis=0)
-    is_short = np.count_nonzero(np.diff(some, axis=0), axis=0) + 1 < LONG_SCALE
+    is_short = np.count_nonzero(np.diff(some, axis=0), axis=0) < MAX_SHORT_SCALE
     variances = some.var(axis=0)
     return bool(variances[is_short].sum() > _SHORT_SHARE * variances.sum())
 

@@ -73,7 +73,7 @@ def _edges_to(lists: Indices) -> Indices:
     return np.column_stack([np.repeat(np.arange(n), k), lists.ravel()])
 
 
-def _nearest_others(points: Floats, k: int) -> tuple[Floats, Indices]:
+def nearest_others(points: Floats, k: int) -> tuple[Floats, Indices]:
     """Return the distances to each point's k nearest others, and their numbers."""
     # For so many neighbours of so few points, this beats scikit-learn's trees.
     points = points - points.mean(axis=0)
@@ -93,7 +93,7 @@ def neighbour_graph(points: Floats) -> Graph:
     """Join each point to its nearest, weighted by the neighbours that they share."""
     n = len(points)
     k, n_close = min(_N_EDGES, n - 1), min(_N_CLOSE, n - 1)
-    lengths, nearest = _nearest_others(points, min(_N_NEIGHBOURS, n - 1))
+    lengths, nearest = nearest_others(points, min(_N_NEIGHBOURS, n - 1))
     shared = shared_neighbours(nearest, k, n_close) / (n_close + 1)
     weights = (shared**2 + 1e-3) * np.exp(-3 * np.arange(k) / n_close)
 

@@ -8,10 +8,11 @@ from scipy.spatial import KDTree
 
 from skclustsig._geometry._coordinates import as_dense
 from skclustsig._geometry._metric import metrics_of
+from skclustsig._input._limits import MAX_SHORT_SCALE
 from skclustsig._typing import Floats, Indices, Metric
 
-#: A column with fewer values is a short scale, such as ratings or yes/no answers.
-LONG_SCALE = 7
+# On a short scale, a gap of up to this many steps is only answers that nobody gave.
+_MOST_STEPS = 3.01
 # Metrics in which moving a value a little moves the row a little.
 _COLUMNWISE = metrics_of("euclidean", "axes")
 
@@ -54,13 +55,20 @@ class Rounding:
         self._below = np.minimum(below, 2 * above) / 2 * is_tied
         self._above = np.minimum(above, 2 * below) / 2 * is_tied
         # A second shift joins the steps by slopes, as a flat step shows valleys by
-        # chance. On a long scale it is wider: people prefer some values, such as 5.
-        wider = 1.5 if len(values) >= LONG_SCALE else 1
+        # chance. On a longer scale it is wider: people prefer some values, such as 5.
+        wider = 1.5 if len(values) >= MAX_SHORT_SCALE else 1
         self._reach = np.minimum(self._below, self._above) * wider
         # The gap beside a value needs no more rows than a few times its neighbour's. To
         # spread all of a nearly constant column would bury the other columns in noise.
         padded = np.concatenate([[0], counts, [0]])
-        self._share = np.minimum(4 * np.maximum(padded[:-2], padded[2:]) / counts, 1)
+        beside = np.maximum(padded[:-2], padded[2:])
+        is_scale = 2 < len(values) <= MAX_SHORT_SCALE and is_tied.sum() > 1
+        if is_scale and gaps.max() <= _MOST_STEPS * gaps.min():
+            # An answer that few give leaves no gap: the question made it, not people.
+            edges = _edges_without_dips(values, counts, gaps.min())
+            self._below, self._above = values - edges[:-1], edges[1:] - values
+            beside = np.sort(counts)[-2]
+        self._share = np.minimum(4 * beside / counts, 1)
 
     def shifts(self, rows: Indices, rng: np.random.Generator) -> Floats:
         """Return shifts that spread these rows halfway to the neighbouring values."""
@@ -69,6 +77,14 @@ class Rounding:
         shifts += (2 * slope - 1) * self._reach[codes]
         share = self._share[codes]
         return shifts * np.where(lot < share, 1, share / 4)
+
+
+def _edges_without_dips(values: Floats, counts: Indices, step: float) -> Floats:
+    """Return edges for the answers of a scale, between which their density has no dip."""
+    from_left, from_right = (np.maximum.accumulate(counts[::way]) for way in (1, -1))
+    widths = counts / np.minimum(from_left, from_right[::-1])
+    ends = np.concatenate([[0], widths.cumsum()]) / widths.sum()
+    return values[0] - step / 2 + ends * (values[-1] - values[0] + step)
 
 
 def lattice_step(points: Floats) -> float:

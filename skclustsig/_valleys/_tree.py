@@ -18,6 +18,10 @@ from skclustsig._valleys._versions import Versions, steady_mean
 
 # Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3.
 _FLAT_KURTOSIS = 2.3
+# The line's table allows for too few cuts in a flat group, above all in a bent one, and
+# for too many in a peaked one. Set on the lumps of benchmarks/errors/separation.py.
+_FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.3, 0.9, 0.7
+_BENT = 0.1
 
 
 def is_flat(rows: Floats) -> bool:
@@ -76,10 +80,13 @@ def final_tree(
     labels_in, landscape = cache(labels_in), versions.first
     labels, graph = labels_in(landscape), landscape.graph
     members, min_depth = split_by(labels), landscape.limits.min_depth
-    flat = [
-        is_flat(landscape.rows[rows[:: 1 + len(rows) // 2_000]]) for rows in members
-    ]
-    n_peaked = np.where(flat, 0, np.bincount(labels))
+    sizes, some = np.bincount(labels), [x[:: 1 + len(x) // 2_000] for x in members]
+    flat = np.array([is_flat(landscape.rows[rows]) for rows in some])
+    bent = np.array([landscape.valleys.bend(rows) > _BENT for rows in members])
+    n_peaked, charges = (
+        np.where(flat, 0, sizes),
+        np.where(flat, _FLAT_CHARGE + _BENT_CHARGE * bent, -PEAK_CREDIT),
+    )
     evidence: dict[frozenset[int], float] = {}
     shallow: list[Depth] = []
 
@@ -87,6 +94,7 @@ def final_tree(
         first, second = (np.flatnonzero(np.bincount(labels[x])) for x in (a, b))
         sides = _sides(len(members), first, second)
         n_rows = len(labels) - n_peaked[sides == 0].sum()
+        charge = np.average(charges, weights=sizes * (sides != 0))
 
         @cache
         def evidence_in(each: Landscape) -> float:
@@ -94,7 +102,7 @@ def final_tree(
             if each.kept is not landscape.kept:
                 marks = sides[labels_in(each)]
                 rows = np.flatnonzero(marks > 0), np.flatnonzero(marks < 0)
-            return each.evidence(each.sample, graph, *rows, border, n_rows)
+            return each.evidence(each.sample, graph, *rows, border, n_rows) - charge
 
         def mean_beside(level: float) -> float:
             if len(versions) == 1:
@@ -105,7 +113,7 @@ def final_tree(
         split = next((each for each in splits if np.ptp(each.groups[edge])), None)
         kept = -np.inf
         if split is not None:
-            kept = split.evidence - np.log(max(n_rows / split.n_rows, 1))
+            kept = split.evidence - np.log(max(n_rows / split.n_rows, 1)) - charge
         if kept > level and (found := mean_beside(FIRST_LEVEL)) > FIRST_LEVEL:
             found = max(found, kept)
         elif (found := mean_beside(level)) > FIRST_LEVEL:

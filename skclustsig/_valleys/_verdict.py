@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,8 @@ from skclustsig._valleys._draws import Redraw, beat_draws, has_short_scales
 from skclustsig._valleys._landscape import Limits
 from skclustsig._valleys._merging import NO_MERGES
 from skclustsig._valleys._search import Split, propose_splits, top_evidence
-from skclustsig._valleys._tree import ValleyTree, final_tree
+from skclustsig._valleys._sparse_views import angles, is_sparse, shared_components
+from skclustsig._valleys._tree import PEAK_CREDIT, ValleyTree, final_tree
 from skclustsig._valleys._versions import Versions
 from skclustsig._valleys._views import (
     WHOLE_SHARE,
@@ -28,19 +29,26 @@ from skclustsig._valleys._views import (
     ViewFinder,
     few_columns,
     hidden_directions,
-    is_sparse,
-    shared_components,
     strong_components,
 )
 
-# Each other view, and the most clusters so far at which it is still worth a search.
-_VIEWS: dict[str, tuple[ViewFinder, float]] = {
-    "columns": (few_columns, np.inf),
-    "components": (strong_components, 1),
-    "directions": (hidden_directions, 1),
+
+class _OtherView(NamedTuple):
+    """A view, the one it starts from, and whether to try it if clusters were found."""
+
+    find: ViewFinder
+    base: str
+    can_refine: bool
+
+
+_VIEWS = {
+    "columns": _OtherView(few_columns, "whole", True),
+    "components": _OtherView(strong_components, "whole", False),
+    "directions": _OtherView(hidden_directions, "whole", False),
+    "angles": _OtherView(angles, "shared", True),
 }
 # A view adds to the clusters so far only if its own lie within them, for these rows.
-_WITHIN_SHARE = 0.9
+_WITHIN_SHARE = 0.85
 # Within this factor of alpha, a p-value is borderline: evidence differs by about 1.
 _BORDER = 4
 
@@ -141,8 +149,9 @@ class ValleyTest:
         rng = np.random.default_rng(child_seed(self.seed, 0))
         counted, view, points = whole_view(table, None, rng, WHOLE_SHARE)
         best = self._search_in(counted, view, points, rng)
-        for find, most in _VIEWS.values() if view.name == "whole" else ():
-            if best.n_clusters <= most and (other := find(counted, view.space, rng)):
+        for find, base, can_refine in _VIEWS.values() if view.share else ():
+            is_due = base == view.name and (can_refine or best.n_clusters == 1)
+            if is_due and (other := find(counted, view.space, rng)):
                 points = other.space.transform(table.adjusted)
                 found = self._search_in(counted, other, points, rng)
                 best = found if _shows_more(found, best) else best
@@ -165,11 +174,16 @@ class ValleyTest:
     def _search_in(
         self, counted: CountedRows, view: View, points: Floats, rng: np.random.Generator
     ) -> Verdict:
-        versions = Versions(counted, view.space, points, self.limits, rng)
+        limits = self.limits
+        if (view.min_depth or 0) > (limits.min_depth or 0):
+            limits = limits._replace(min_depth=view.min_depth)
+        versions = Versions(counted, view.space, points, limits, rng)
         first = versions.first
         level = float(ChanceEvidence(len(first.rows), view.share).level(self.alpha))
         splits, whole = (
-            propose_splits(versions, level, rng) if view.share else ([], None)
+            propose_splits(versions, level - PEAK_CREDIT, rng)
+            if view.share
+            else ([], None)
         )
         if whole is None:
             none = np.zeros(len(first.rows), dtype=np.intp)
@@ -214,7 +228,7 @@ def whole_view(
     counted = CountedRows(table, points, labels)
     if not is_sparse(table.adjusted, table.metric):
         return counted, View("whole", space, share), points
-    view = shared_components(counted, space, rng)
+    view = shared_components(counted, space, share, rng)
     return counted, view, view.space.transform(table.adjusted)
 
 
@@ -229,8 +243,9 @@ class _SearchOnce:
 
     def __call__(self, X: Any, rng: np.random.Generator) -> float:
         counted, view, points = whole_view(Table(X, self.metric), None, rng)
-        find = _VIEWS[self.view_name][0] if self.view_name in _VIEWS else None
-        if find and (other := find(counted, view.space, rng)):
+        kind = _VIEWS.get(self.view_name)
+        is_due = kind is not None and kind.base == view.name and view.share
+        if kind and is_due and (other := kind.find(counted, view.space, rng)):
             view, points = other, other.space.transform(X)
         versions = Versions(counted, view.space, points, self.limits, rng)
         return top_evidence(versions, self.level, rng) if view.share else 0.0

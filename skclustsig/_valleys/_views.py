@@ -5,11 +5,9 @@ shadow piles up where it turns, so a view keeps what depends on the part that it
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import ndtri
 
 from skclustsig._geometry._coordinates import (
@@ -20,15 +18,16 @@ from skclustsig._geometry._coordinates import (
     fit_space,
 )
 from skclustsig._geometry._metric import metrics_of
-from skclustsig._typing import Floats, Indices, Metric
+from skclustsig._input._limits import MAX_SHORT_SCALE
+from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
-from skclustsig._valleys._ties import LONG_SCALE
+from skclustsig._valleys._graph import nearest_others
 from skclustsig._valleys._valley_kernel import line_evidence
 
 #: The share of alpha for the whole table. Each of the other three views has a third of
 #: the rest, divided among the ways in which it could have been chosen.
-WHOLE_SHARE = 0.85
+WHOLE_SHARE = 0.9
 _VIEW_SHARE = (1 - WHOLE_SHARE) / 3
 _EUCLIDEAN = metrics_of("euclidean")
 _MAX_ROWS, _MIN_ROWS = 4_000, 40
@@ -39,8 +38,9 @@ _MOST_COLUMNS = 0.75
 _ROWS_PER_DIMENSION = 10
 # The directions kept beside the best, and their width: enough to part a curve's folds.
 _N_BESIDE, _BESIDE_WIDTH = 6, 0.4
-# With fewer cells filled, rows fall into groups by the few columns that they have.
-_SPARSE_SHARE = 0.15
+# In their widest axes, rows on a curve are this much closer than shuffled ones are;
+# or the square of the widest explains this share of another.
+_N_WIDEST, _SHADOW_RATIO, _SHADOW_BEND = 3, 0.85, 0.3
 
 
 class View(NamedTuple):
@@ -50,6 +50,7 @@ class View(NamedTuple):
     space: Space
     share: float
     columns: Indices | None = None
+    min_depth: float | None = None
 
 
 #: Takes the counted rows, the whole space and a generator.
@@ -80,7 +81,7 @@ def _standardized(values: Floats) -> Floats:
 def _some_values(counted: CountedRows, rng: np.random.Generator) -> Floats | None:
     """Return some rows of one version, if other views of them make sense."""
     X, metric = counted.table.X, counted.table.metric
-    if metric not in _EUCLIDEAN or X.shape[1] < 2 or is_sparse(X, metric):
+    if metric not in _EUCLIDEAN or X.shape[1] < 2:
         return None
     values = counted.draw_values(rng, _MAX_ROWS)[1]
     return as_dense(values).astype(np.float64) if values.shape[0] >= _MIN_ROWS else None
@@ -98,7 +99,7 @@ def few_columns(
     scanned = [
         column
         for column in np.argsort(peaks)[:_MAX_SCANNED]
-        if peaks[column] < 3 and counted.n_values(column) >= LONG_SCALE
+        if peaks[column] < 3 and counted.n_values(column) > MAX_SHORT_SCALE
     ]
     share = _VIEW_SHARE / n_columns
     level = ChanceEvidence(n_rows, 1 / n_columns).level(0.2)
@@ -154,7 +155,7 @@ def hidden_directions(
             break
         found.append(rest @ direction)
         rest = rest @ np.linalg.svd(direction[:, None])[0][:, 1:]
-    if not found:
+    if not found or any(_is_shadow(points, each, rng) for each in found):
         return None
     if rest.shape[1] > _N_BESIDE:
         # The directions that the found ones predict best, by their powers up to four.
@@ -168,6 +169,31 @@ def hidden_directions(
     n_main = np.searchsorted(weights[order].cumsum(), 0.9 * weights.sum()) + 1
     space = Space(whole.metric, None, whole.origin, axes)
     return View("directions", space, _VIEW_SHARE / n_axes, order[:n_main])
+
+
+def _is_shadow(points: Floats, direction: Floats, rng: np.random.Generator) -> bool:
+    """Tell whether the rows at the two ends of a direction lie on a curve or a sheet.
+
+    They are then much closer together than they are with each of their axes shuffled.
+    """
+    points = points[:: 1 + len(points) // 1_000]
+    squares = _standardized(np.square(points[:, :1]))
+    if (
+        np.square(squares.T @ _standardized(points[:, 1:]) / len(points)).max()
+        > _SHADOW_BEND
+    ):
+        return True
+    is_above, ratios = points @ direction > 0, []
+    for side in (points[is_above], points[~is_above]):
+        if len(side) >= _MIN_ROWS / 2:
+            side = side - side.mean(axis=0)
+            side = side @ np.linalg.eigh(side.T @ side)[1][:, -_N_WIDEST:]
+            gaps = [
+                nearest_others(x, 3)[0].mean()
+                for x in (side, rng.permuted(side, axis=0))
+            ]
+            ratios.append(gaps[0] / gaps[1])
+    return min(ratios, default=1) < _SHADOW_RATIO
 
 
 def _flattest(white: Floats) -> tuple[Floats, float]:
@@ -199,7 +225,7 @@ def strong_components(
     X = counted.table.adjusted
     n_columns = X.shape[1]
     is_wide = n_columns > max(MAX_DIMENSIONS, len(counted.rows) / _ROWS_PER_DIMENSION)
-    if whole.landmarks is not None or not is_wide or is_sparse(X, whole.metric):
+    if whole.landmarks is not None or not is_wide:
         return None
     rows = counted.rows[:: 1 + len(counted.rows) // 1_000]
     features = as_dense(features_of(X[rows], whole.metric, None)) - whole.origin
@@ -212,66 +238,3 @@ def strong_components(
         return None
     space = Space(whole.metric, None, whole.origin, whole.axes[:, :n_strong])
     return View("components", space, _VIEW_SHARE)
-
-
-def is_sparse(X: Any, metric: Metric) -> bool:
-    """Tell whether X has many columns and is mostly zeros, however it is stored."""
-    if X.shape[1] <= MAX_DIMENSIONS or metric not in (*_EUCLIDEAN, "cosine"):
-        return False
-    some = X[:: 1 + X.shape[0] // _MAX_ROWS]
-    n_filled = some.count_nonzero() if sparse.issparse(X) else np.count_nonzero(some)
-    return n_filled < _SPARSE_SHARE * some.shape[0] * some.shape[1]
-
-
-def shared_components(
-    counted: CountedRows, whole: Space, rng: np.random.Generator
-) -> View:
-    """Return the directions in which a sparse table's columns vary together.
-
-    Its principal components include single columns, such as a common word, which part
-    the rows that have it from the rest. So a column's own variance is left out, and
-    only what stands above a copy with each column shuffled is kept. If nothing does,
-    there is nothing to test, and the share of alpha is 0.
-    """
-    X = counted.table.adjusted[counted.rows]
-    features = sparse.csc_array(features_of(X, whole.metric, None))
-    features.eliminate_zeros()
-    if not features.nnz:
-        return View("shared", whole, 0.0)
-    features /= abs(features.data).max()
-    # Now and then two entries land in one cell, where they add up.
-    rows = rng.integers(features.shape[0], size=(3, features.nnz))
-    noise = [
-        _shared_axes(
-            sparse.csc_array(
-                (features.data.copy(), each, features.indptr.copy()), features.shape
-            ),
-            1,
-            rng,
-        )[0][0]
-        for each in rows
-    ]
-    values, vectors = _shared_axes(features, MAX_DIMENSIONS, rng)
-    axes = vectors[:, values > 1.1 * max(noise)]
-    if not axes.size:
-        return View("shared", whole, 0.0)
-    spread = Space(whole.metric, None, whole.origin, axes).transform(X)[:, 0].std()
-    return View("shared", Space(whole.metric, None, whole.origin, axes / spread), 1.0)
-
-
-def _shared_axes(
-    features: sparse.csc_array, n_axes: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return the largest eigenpairs of the covariance matrix less its diagonal."""
-    features.sum_duplicates()
-    (n_rows, n_columns), mean = features.shape, features.mean(axis=0)
-    own = features.power(2).mean(axis=0) - mean**2
-
-    def times(vector: Floats) -> Floats:
-        scores = features @ vector - mean @ vector
-        return features.T @ scores / n_rows - own * vector
-
-    operator = LinearOperator((n_columns, n_columns), times, dtype=np.float64)
-    start = rng.standard_normal(n_columns)
-    values, vectors = eigsh(operator, n_axes, which="LA", v0=start, tol=1e-3)
-    return values[::-1], vectors[:, ::-1]

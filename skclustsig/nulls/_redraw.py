@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skclustsig._geometry._coordinates import as_dense
+from skclustsig._input._limits import MAX_SHORT_SCALE
 from skclustsig._typing import Floats, Indices
 from skclustsig.nulls._base import NullModel
 from skclustsig.nulls._named import draw_from, fit_null, resolve_nulls
@@ -16,6 +17,18 @@ from skclustsig.nulls._unimodal import UnimodalNull
 Remake = Callable[[Floats, np.random.Generator], Any]
 
 
+class AnswersKeptNull(UnimodalNull):
+    """As :class:`UnimodalNull`, but a short scale keeps the share of each answer.
+
+    A rare middle answer is a trait of the question, and no gap between people.
+    """
+
+    def _margin(self, column: Floats, step: float) -> Floats:
+        if len(np.unique(column)) <= MAX_SHORT_SCALE:
+            return np.sort(column)
+        return super()._margin(column, step)
+
+
 def one_null(null: object) -> NullModel | None:
     """Return the model that the valley test's ``null`` parameter stands for."""
     if null is None:
@@ -23,8 +36,7 @@ def one_null(null: object) -> NullModel | None:
     if isinstance(null, list | tuple):
         raise ValueError(f"null must be one null model, 'auto' or None; got {null!r}.")
     if isinstance(null, str) and null == "auto":
-        # It keeps each column's values and the correlations, and fills every dip.
-        return UnimodalNull()
+        return AnswersKeptNull()
     return next(iter(resolve_nulls(null).values()))
 
 

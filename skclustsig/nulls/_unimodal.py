@@ -81,13 +81,16 @@ class UnimodalNull(NumericNull):
         self._noise = np.array(noise)[:, None, :] if np.any(noise) else None
         steps = resolution(X)
         margins = [
-            unimodal_quantiles(column, step)
+            self._margin(column, step)
             for rows in clusters
             for column, step in zip(rows.T, steps, strict=True)
         ]
         self._quantiles = np.concatenate(margins)
         starts = np.cumsum([0, *map(len, margins[:-1])])
         self._starts = starts.reshape(len(clusters), 1, -1)
+
+    def _margin(self, column: Floats, step: float) -> Floats:
+        return unimodal_quantiles(column, step)
 
     def _sample(self, rng: np.random.Generator) -> Floats:
         latent = self._stack.color_exactly(self._stack.normal(rng))

@@ -27,8 +27,7 @@ from skclustsig._typing import Floats, MatrixLike
 from skclustsig._valleys._counted import Table
 from skclustsig._valleys._pairs import evidence_alone
 from skclustsig._valleys._verdict import ValleyTest
-from skclustsig.nulls._redraw import Redrawing
-from skclustsig.nulls._unimodal import UnimodalNull
+from skclustsig.nulls._redraw import AnswersKeptNull, Redrawing
 
 # Draws are made within the splits that are significant at this level.
 _DRAWS_ALPHA = 0.1
@@ -165,7 +164,7 @@ def split_test(
         )
 
     with Resampler(n_jobs, verbose) as resampler:
-        redraw = Redrawing(values, UnimodalNull())
+        redraw = Redrawing(values, AnswersKeptNull())
         test = ValleyTest(_DRAWS_ALPHA, n_resamples, seed, resampler, redraw=redraw)
         verdict = test.merge(Table(values, "euclidean"), codes)
         tree, counted = verdict.tree, verdict.versions.counted

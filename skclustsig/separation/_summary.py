@@ -115,6 +115,11 @@ def valley_lines(
         "directions": f"along a narrow direction, mainly of {list_some(columns)}",
         "components": f"in the {n_axes} principal component(s) that stand above noise",
     }
+    if view.name in ("shared", "angles"):
+        lines.append(
+            f"They were found in the {n_axes} direction(s) in which columns vary "
+            "together more than they do when shuffled."
+        )
     if view.name in where:
         lines.append(
             f"They were found {where[view.name]}; the rest of the table blurs them. "
@@ -136,7 +141,7 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
         )
     elif verdict.is_explained:
         lines.append(EXPLAINED)
-    elif len(depths := tree.depths(verdict.chance.level(_WORTH_TELLING))):
+    elif len(depths := tree.depths(float(verdict.chance.level(_WORTH_TELLING)))):
         lines.append(
             f"The clearest dip lies {_depth(depths[-1])}. A search of one lump can "
             "find such a dip by chance."
