@@ -11,6 +11,7 @@ from skclustsig._geometry._partitions import renumber, split_by
 from skclustsig._solvers._em import EM
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Indices
+from skclustsig._valleys._borders import tidy_borders
 from skclustsig._valleys._graph import (
     Graph,
     graph_pieces,
@@ -21,12 +22,16 @@ from skclustsig._valleys._landscape import Landscape
 from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, merge_pieces
 from skclustsig._valleys._versions import PLAIN_MARGIN, Versions, steady_mean
 
-_K_VALUES = (2, 3, 4, 6, 9, 14, 20)
-_ROWS_PER_K = 20
+# Starts take turns with these numbers of pieces, as long as a piece has so many rows.
+_PIECES = (((2, 3, 4, 6, 9, 14, 20), 20), ((2, 3, 5, 7, 11), 10))
 _MIN_PIECE = 8
 _MAX_GRAPH_PIECES = 150
-# Where a valley is in doubt: the starts, and how many of their cuts are judged.
-_N_STARTS, _N_JUDGED = 4, 3
+# The starts go on while the best evidence so far is above these; so a plain lump takes
+# few, and a valley in doubt takes all. Of their cuts, the best few are judged.
+_GO_ON = (0.5, 1.0, 1.0, 1.5, 1.5, 2.0, 2.0, np.inf)
+_N_JUDGED = 3
+# A miss in the whole turns the verdict, so a small one always gets four starts.
+_FEW_POINTS = 300
 # Further than this from the level, another start or version hardly ever turns a cut.
 _SAFE_MARGIN = 2.0
 # EM improves a cut in the widest axes, to whose variances it adds this share of theirs.
@@ -90,8 +95,10 @@ class Part:
     ) -> Iterator[tuple[Indices, MergeTree]]:
         """Yield several ways to cut the points into pieces, each with its tree."""
         n, landscape = len(self.points), self.versions[start]
-        k_values = [k for k in _K_VALUES if k == 2 or _ROWS_PER_K * k <= n]
-        found = kmeans_path(self.points, k_values, seed=draw_seed(rng), n_init=2)
+        counts, least = _PIECES[start % len(_PIECES)]
+        k_values = [k for k in counts if k == 2 or least * k <= n]
+        n_init = 1 if start else 2
+        found = kmeans_path(self.points, k_values, seed=draw_seed(rng), n_init=n_init)
         for labels in found.labels:
             pieces = without_strays(self.graph, renumber(labels))
             yield pieces, self.merge(pieces, landscape, min(FIRST_LEVEL, level))
@@ -110,18 +117,22 @@ class Part:
         """
         plain = level + PLAIN_MARGIN
         pool: list[Cut] = []
-        for start in range(_N_STARTS if self.can_split else 0):
+        for start, least in enumerate(_GO_ON if self.can_split else ()):
             trees = list(self.trees(start, level, rng))
             # Square roots prefer several clear valleys to one overwhelming one.
             margins = [np.sqrt((t.levels - plain).clip(0)).sum() for _, t in trees]
             if start == 0 and max(margins) > 0:
-                return _cut_at(*trees[np.argmax(margins)], plain)
+                # With tidy borders, the parts are the same whichever pieces won.
+                groups, evidence = _cut_at(*trees[np.argmax(margins)], plain)
+                return Cut(tidy_borders(self._first, self.sample, self.graph, groups), evidence)
             cuts = [_cut_at(*pair, plain) for pair in trees if pair[1].top > 0]
             pool = sorted(pool + cuts, key=_evidence, reverse=True)
-            if not pool or pool[0].evidence <= FIRST_LEVEL:
-                break
-            if cuts and (better := self._improve(max(cuts, key=_evidence), plain)):
+            best = max(cuts, key=_evidence, default=None)
+            if best and best.evidence > FIRST_LEVEL and (better := self._improve(best, plain)):
                 pool = sorted([*pool, better], key=_evidence, reverse=True)
+            is_due = len(self.points) == len(self._place) <= _FEW_POINTS and start < 3
+            if not pool or (pool[0].evidence <= least and not is_due):
+                break
             if pool[0].evidence > level + _SAFE_MARGIN:
                 pool[0] = self._judge(pool[0], level)
                 if pool[0].evidence > level + _SAFE_MARGIN:

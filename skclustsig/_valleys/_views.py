@@ -31,7 +31,7 @@ WHOLE_SHARE = 0.9
 _VIEW_SHARE = (1 - WHOLE_SHARE) / 3
 _EUCLIDEAN = metrics_of("euclidean")
 _MAX_ROWS, _MIN_ROWS = 4_000, 40
-_MAX_SCANNED = 100
+_MAX_SCANNED, _MANY_VALUES = 100, 50
 # With more of the columns than this, a view shows nothing that the whole does not.
 _MOST_COLUMNS = 0.75
 # With fewer rows for each dimension, some direction has two peaks by chance.
@@ -109,7 +109,9 @@ def few_columns(
     if not chosen:
         return None
     columns = _with_related(scores, np.array(chosen))
-    if len(columns) > _MOST_COLUMNS * n_columns:
+    # The gaps in one column of few values may be those of a code, or of round numbers.
+    is_coarse = counted.n_values(columns[0]) < min(n_rows / 4, _MANY_VALUES)
+    if len(columns) > _MOST_COLUMNS * n_columns or (len(columns) == 1 and is_coarse):
         return None
     part = fit_space(values[:, columns], "euclidean", rng)
     origin, axes = values.mean(axis=0), np.zeros((n_columns, part.axes.shape[1]))
