@@ -31,6 +31,8 @@ _N_POINTS = (64, 128, 256)
 _MAX_TRAITS = 8
 # The search ends when a step adds less than this to the log-likelihood of a mean row.
 _TOL = 2e-5
+# The ratio of two such odds is still a float above zero.
+_MAX_LOGIT = 300.0
 
 
 class TraitFit(NamedTuple):
@@ -73,13 +75,11 @@ def _shaped(gaussian: Floats, shapes: Floats) -> tuple[Floats, Floats]:
     return flat * exprel(bent), np.array([np.exp(bent) * to_uniform, flat**2 * slope])
 
 
-def _log_chances(layout: Layout, coefficients: Floats, traits: Floats) -> Floats:
-    """Return the log-probability of each level, at each row of traits."""
+def _chances(layout: Layout, coefficients: Floats, traits: Floats) -> Floats:
+    """Return the probability of each level, at each row of traits."""
     logits = coefficients[0] + traits @ coefficients[1:]
-    top = np.maximum.reduceat(logits, layout.starts, axis=1)
-    logits -= np.repeat(top, layout.n_levels, axis=1)
-    totals = np.add.reduceat(np.exp(logits), layout.starts, axis=1)
-    return logits - np.repeat(np.log(totals), layout.n_levels, axis=1)
+    odds = np.exp(logits.clip(-_MAX_LOGIT, _MAX_LOGIT))
+    return odds / layout.column_totals(odds)
 
 
 def draw_from_traits(
@@ -87,8 +87,7 @@ def draw_from_traits(
 ) -> Floats:
     """Draw a table of levels, from the continuous traits and not from the points."""
     traits = _shaped(rng.normal(size=(n_rows, fit.n_traits)), fit.shapes)[0]
-    chances = np.exp(_log_chances(layout, fit.coefficients, traits))
-    return draw_levels(layout, chances, rng)
+    return draw_levels(layout, _chances(layout, fit.coefficients, traits), rng)
 
 
 class TraitSearch:
@@ -99,17 +98,18 @@ class TraitSearch:
     ) -> None:
         self.layout, self.statistics, self.weights = layout, statistics, weights
         self._counts = (weights @ statistics)[:-1]
-        self._chances = (self._counts + 0.1) / layout.column_totals(self._counts + 0.1)
+        self._margins = (self._counts + 0.1) / layout.column_totals(self._counts + 0.1)
 
     def path(self) -> Iterator[TraitFit]:
         """Yield the fit of 0, 1, 2, ... traits, each started from the one before."""
-        logs = np.log(self._chances)
+        logs = np.log(self._margins)
         fit = TraitFit(logs[None], np.empty((2, 0)), float(self._counts @ logs))
         yield fit
         # A trait shows only in two answers or more.
         for _ in range(min((self.layout.n_levels - 1).sum() // 2, _MAX_TRAITS)):
             coefficients = np.vstack([fit.coefficients, self._next_slopes(fit)])
-            fit = self._maximize(coefficients, np.pad(fit.shapes, [(0, 0), (0, 1)]))
+            shapes = np.pad(fit.shapes, [(0, 0), (0, 1)])
+            fit = self._maximize(coefficients, shapes)
             yield fit
 
     def log_likelihood(self, fit: TraitFit) -> float:
@@ -123,22 +123,22 @@ class TraitSearch:
     ) -> tuple[float, NDArray[Any], Floats]:
         """Return the log-likelihood, the points' shares of the rows, and chances."""
         points, log_weights = _points(shapes.shape[1])
-        logs = _log_chances(self.layout, coefficients, _shaped(points, shapes)[0])
-        terms = np.column_stack([logs, log_weights]).astype(self.statistics.dtype)
-        shares = terms @ self.statistics.T
-        return float(normalize_logs(shares) @ self.weights), shares, np.exp(logs)
+        chances = _chances(self.layout, coefficients, _shaped(points, shapes)[0])
+        terms = np.column_stack([np.log(chances), log_weights])
+        shares = terms.astype(self.statistics.dtype) @ self.statistics.T
+        return float(normalize_logs(shares) @ self.weights), shares, chances
 
     def _next_slopes(self, fit: TraitFit) -> Floats:
         """Return slopes along the main direction of what ``fit`` leaves unexplained."""
-        answers, expected = self.statistics[:, :-1], self._chances
+        answers, expected = self.statistics[:, :-1], self._margins
         if fit.n_traits:
             _, shares, chances = self._posterior(fit.coefficients, fit.shapes)
             expected = shares.T @ chances.astype(shares.dtype)
         residuals = (answers - expected) * self.layout.column_totals(answers)
         residuals *= np.sqrt(self.weights / self.weights.sum())[:, None]
-        residuals /= np.sqrt(self._chances)
+        residuals /= np.sqrt(self._margins)
         _, (size,), (axis,) = randomized_svd(residuals, 1, n_iter=3, random_state=0)
-        return (size * axis / np.sqrt(self._chances)).clip(-2, 2)
+        return (size * axis / np.sqrt(self._margins)).clip(-2, 2)
 
     def _maximize(self, coefficients: Floats, shapes: Floats) -> TraitFit:
         """Climb to the most probable traits, by L-BFGS."""
@@ -173,7 +173,7 @@ class TraitSearch:
         free = np.full(coefficients.size, np.inf)
         low = np.append(-free, np.repeat([0, -_MAX_SKEW], n_traits))
         high = np.append(free, np.repeat([1, _MAX_SKEW], n_traits))
-        scale = max(-self._counts @ np.log(self._chances), 1)
+        scale = max(-self._counts @ np.log(self._margins), 1)
         found = minimize(
             loss,
             np.append(coefficients, shapes) * units,

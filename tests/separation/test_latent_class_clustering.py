@@ -1,4 +1,5 @@
 import pickle
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,13 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from benchmarks.designs.answers import class_answers, nominal_answers, trait_answers
 from skclustsig.separation import LatentClassClustering
 
+TEST = {"alpha": 0.05, "n_resamples": 19}
+
 
 def fit(X, sample_weight=None, **params):
-    model = LatentClassClustering(**{"n_resamples": 19, "random_state": 0} | params)
+    # With one draw, any lead over the traits that it does not match counts as classes.
+    defaults = {"alpha": 0.5, "n_resamples": 1, "random_state": 0}
+    model = LatentClassClustering(**defaults | params)
     return model.fit(X, sample_weight=sample_weight)
 
 
@@ -37,7 +42,7 @@ def test_scikit_learns_checks(estimator, check):
 
 
 def test_all_yes_against_all_no():
-    model = fit(100 * [10 * ["yes"]] + 100 * [10 * ["no"]], n_resamples=199)
+    model = fit(100 * [10 * ["yes"]] + 100 * [10 * ["no"]], alpha=0.05, n_resamples=199)
     assert np.bincount(model.labels_).tolist() == [100, 100]
     assert model.pvalue_ <= 0.025
     assert model.summary().startswith("2 distinct classes")
@@ -46,7 +51,16 @@ def test_all_yes_against_all_no():
 def test_power_on_two_classes_with_gaps(rng):
     tables = [class_answers(rng, 200, 8, 2, chance=0.05)[0] for _ in range(5)]
     tables = [np.where(rng.random(X.shape) < 0.1, np.nan, X) for X in tables]
-    assert sum(fit(X).n_clusters_ == 2 for X in tables) >= 4
+    assert sum(fit(X, **TEST).n_clusters_ == 2 for X in tables) >= 4
+
+
+def test_a_lead_that_chance_gives_is_not_significant(rng):
+    """On a weak trait the classes sometimes lead, and then some draws do so too."""
+    tables = (trait_answers(rng, 200, 6, 0.3) for _ in range(100))
+    leading = (X for X in tables if fit(X).bic_margin_ > 0)
+    pvalues = [fit(X, alpha=0.1, n_resamples=9).pvalue_ for X in islice(leading, 5)]
+    assert len(pvalues) == 5
+    assert max(pvalues) > 0.1
 
 
 def test_traits_give_segments_and_no_clusters(rng):
@@ -59,8 +73,9 @@ def test_traits_give_segments_and_no_clusters(rng):
 
 
 def test_more_than_ten_classes(rng):
-    X, y = nominal_answers(rng, 900, 36, 12)
-    model = fit(X, alpha=0.5, n_resamples=1)
+    y = np.arange(360) % 12
+    X = np.where(rng.random((360, 6)) < 0.05, rng.integers(12, size=(360, 6)), y[:, None])
+    model = fit(X)
     assert model.n_clusters_ == 12
     assert adjusted_rand_score(y, model.labels_) > 0.95
 
@@ -108,14 +123,15 @@ def test_the_seed_and_the_workers(three):
     assert adjusted_rand_score(y, model.labels_) > 0.9
     assert_array_equal(fit(X, random_state=1).labels_, model.labels_)
     with parallel_config("threading"):
-        assert fit(X, n_jobs=2).summary() == model.summary()
+        shared = fit(X, n_jobs=2, n_resamples=9)
+    assert shared.summary() == fit(X, n_resamples=9).summary()
 
 
 @pytest.mark.parametrize("n_segments", [1, 2, 3, 6])
 def test_exactly_so_many_segments_nest_with_the_clusters(three, n_segments):
     X = three[0]
     model = pickle.loads(
-        pickle.dumps(fit(X, n_segments=n_segments, n_resamples=1, alpha=0.5))
+        pickle.dumps(fit(X, n_segments=n_segments))
     )
     segments = model.segment_labels_
     assert model.n_segments_ == len(set(segments)) == n_segments
@@ -131,6 +147,7 @@ def test_typicality_is_uniform_and_low_for_strangers(rng, three):
     quartiles = np.quantile(model.score_samples(X), [0.25, 0.5, 0.75])
     assert_allclose(quartiles, [0.25, 0.5, 0.75], atol=0.02)
     assert np.median(model.score_samples(rng.integers(4, size=(100, 16)))) < 0.05
+    assert model.score_samples(np.where(np.arange(16) < 8, 9, X)).max() < 0.01
 
 
 def test_tables_with_nothing_to_test():

@@ -103,7 +103,10 @@ class DrawnLead:
         # By Wilks' theorem, twice that gain is chi-squared.
         least_gain = chdtri(traits.n_parameters(self.layout), 0.999) / 2
         to_beat = trait_score(em, traits) + least_gain
-        lead = class_score(em, em.run(self.classes.sums[None])) - to_beat
+        # EM may give up on classes that trail by as much as they lead on the data.
+        charge = class_score(em, self.classes._replace(log_likelihood=0))
+        classes = em.run(self.classes.sums[None], to_beat - charge - self.observed)
+        lead = class_score(em, classes) - to_beat
         if lead < self.observed / 2:
             return lead
         return class_score(em, best_classes(em, rng)) - trait_score(em, best_traits(em))

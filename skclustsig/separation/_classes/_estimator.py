@@ -227,9 +227,12 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         typicality : ndarray of shape (n_samples,)
             From 0 to 1. Near 0, the row is unlike its cluster.
         """
-        statistics = self._statistics(X)
+        check_is_fitted(self)
+        table, columns = self._table, read_answers(X, self, reset=False)
+        statistics = table.layout.statistics(codes := table.codes(columns))
         labels = self._clusters.predict(statistics)
-        fits = fit_to_class(self._table.layout, self._classes, statistics)
+        n_unknown = table.n_unknown(columns, codes)
+        fits = fit_to_class(table.layout, self._classes, statistics, n_unknown)
         typicality = np.empty(len(labels))
         for label, (known, below) in enumerate(self._reference):
             own = fits[labels == label]
@@ -368,6 +371,11 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             self._reference.append((known, below / below[-1]))
         if self.n_clusters_ > 1:
             self.caveats_ += small_cluster_caveats(self.labels_)
+        if self.n_segments_ > 1 and (n_blank := np.isnan(codes).all(axis=1).sum()):
+            self.caveats_.append(
+                f"{n_blank:,} row(s) have no answer in the columns used. They took no "
+                "part in the fit, and carry the label that is the most probable."
+            )
         if self.n_clusters_ > 2:
             self.caveats_.append(
                 "The test is of classes against none. Their number is chosen by BIC, "

@@ -143,11 +143,12 @@ class _Divisions:
                 return
 
 
-def fit_to_class(layout: Layout, classes: Floats, statistics: NDArray[Any]) -> Floats:
+def fit_to_class(layout: Layout, classes: Floats, statistics: NDArray[Any], n_unknown: Indices | int = 0) -> Floats:
     """Return how well each row fits its most probable class, in standard deviations.
 
     Its log-likelihood is set against what that class gives the same columns, so that
-    rows with gaps compare with whole ones.
+    rows with gaps compare with whole ones. An unknown answer is as likely as one that a
+    single row of the class gave.
     """
     own = posterior(layout, classes, statistics)[0].argmax(axis=0)
     chances = layout.parameters(classes).probabilities
@@ -156,4 +157,5 @@ def fit_to_class(layout: Layout, classes: Floats, statistics: NDArray[Any]) -> F
     variances = layout.column_totals(chances * logs**2)
     answers, rows = statistics[:, :-1], np.arange(len(own))
     spreads = np.sqrt((answers @ variances.T)[rows, own] + 1e-12)
-    return ((answers @ logs.T)[rows, own] / spreads).round(8)
+    surprise = n_unknown * np.log1p(classes[own, -1])
+    return (((answers @ logs.T)[rows, own] - surprise) / spreads).round(8)

@@ -142,11 +142,13 @@ class AnswerTable:
     """
 
     def __init__(self, columns: list[Column]) -> None:
-        questions, common_only, n_common = [], [], []
+        questions, common_only, n_common, too_varied = [], [], [], []
         for question in _questions(columns):
             levels = question.raw_levels(columns)
             counts = np.bincount(levels[~np.isnan(levels)].astype(np.intp))
             is_common = counts >= max(_RARE_ROWS, _RARE_SHARE * counts.sum())
+            if len(counts) > 1 and not is_common.any():
+                too_varied.append(repr(question.names[0]))
             if not is_common.any() or counts.sum() - counts.max() < _RARE_ROWS:
                 continue
             ranks = is_common.cumsum() - 1
@@ -173,6 +175,10 @@ class AnswerTable:
             for q in self.questions
             if len(q.places) > 1
         ]
+        if too_varied:
+            self.caveats.append(
+                f"Left out, as no answer in them is common: {', '.join(too_varied)}."
+            )
         if n_cut := sum(q.edges is not None for q in self.questions):
             self.caveats.append(
                 f"{n_cut} column(s) of numbers were cut at their quartiles. "
@@ -185,3 +191,11 @@ class AnswerTable:
         for into, question in zip(codes.T, self.questions, strict=True):
             into[:] = _recode(question.raw_levels(columns), np.asarray(question.pooled))
         return codes
+
+    def n_unknown(self, columns: list[Column], codes: Floats) -> Indices:
+        """Count the answers in each row that are new, and so gaps in its ``codes``."""
+        is_new = np.isnan(codes)
+        for into, question in zip(is_new.T, self.questions, strict=True):
+            for j in question.places:
+                into &= ~np.isnan(columns[j].values)
+        return is_new.sum(axis=1)
