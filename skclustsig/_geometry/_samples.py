@@ -38,7 +38,9 @@ def nearest_point(rows: Floats, points: Floats) -> Indices:
     # On few columns, thrice as fast as pairwise_distances_argmin on one thread.
     terms = np.r_[-2 * points.T, [np.square(points).sum(axis=1)]]
     nearest = np.empty(len(rows), dtype=np.intp)
+    padded = np.ones((_BLOCK, len(terms)))
     for block in gen_batches(len(rows), _BLOCK):
-        part = rows[block]
-        nearest[block] = (np.c_[part, np.ones(len(part))] @ terms).argmin(axis=1)
+        size = block.stop - block.start
+        padded[:size, :-1] = rows[block]
+        nearest[block] = (padded[:size] @ terms).argmin(axis=1)
     return nearest

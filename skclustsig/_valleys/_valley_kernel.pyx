@@ -13,37 +13,39 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+include "_select.pxi"
 include "_line.pxi"
 include "_patch.pxi"
 
 cdef enum:
     MAX_SITES = 16
+    PLAIN = 30  # With so much evidence, no smaller patch need be tried.
 
 
 cdef class Valleys(Patch):
     """Measure valleys between groups of the rows of X. Not for two threads at once.
 
-    ``links`` is a symmetric CSR matrix of the rows' close neighbours, if known.
+    ``links`` lists the rows' close neighbours, if known, as starts and ends. Edges
+    join rows of ``anchors``, which is X itself unless X is another version of it.
     """
 
-    cdef const double[:, ::1] X
+    cdef const double[:, ::1] X, anchors
     # Both groups' rows, and their squared distances to the middle of the edge ``ends``.
     cdef Py_ssize_t[::1] items
     cdef double[::1] keys
     cdef Py_ssize_t[2] ends
     # The links of row i are others[starts[i]:starts[i + 1]].
-    cdef const int[::1] starts, others
+    cdef const Py_ssize_t[::1] starts, others
     cdef unsigned char[::1] is_open
     cdef Py_ssize_t[::1] reached
 
-    def __init__(self, const double[:, ::1] X, links=None):
+    def __init__(self, const double[:, ::1] X, links=None, anchors=None):
         Patch.__init__(self, X.shape[1])
-        self.X = X
+        self.X, self.anchors = X, X if anchors is None else anchors
         self.keys, self.items = np.empty(len(X)), np.empty(len(X), dtype=np.intp)
         self.starts = self.others = None
         if links is not None:
-            self.starts = links.indptr.astype(np.intc)
-            self.others = links.indices.astype(np.intc)
+            self.starts, self.others = links
             self.is_open = np.zeros(len(X), dtype=np.uint8)
             self.reached = np.empty(len(X), dtype=np.intp)
 
@@ -104,25 +106,31 @@ cdef class Valleys(Patch):
         cdef Py_ssize_t a, b, edge, size, last, best_size = 0
         cdef Py_ssize_t[MAX_SITES] sites
         cdef double[MAX_SITES] reach
-        cdef double weakest = INFINITY, best, found, charge
-        cdef int n_sites = 0, site
+        cdef double weakest = INFINITY, best, found, charge, whole = 0
+        cdef int n_sites = 0, site, whole_first = 0, whole_m = 0
         for edge in range(edges.shape[0]):
             for site in range(n_sites):
                 a, b = edges[sites[site], 0], edges[sites[site], 1]
                 if min(
-                    self.to_site(edges[edge, 0], a, b),
-                    self.to_site(edges[edge, 1], a, b),
+                    self.to_site(&self.anchors[edges[edge, 0], 0], a, b),
+                    self.to_site(&self.anchors[edges[edge, 1], 0], a, b),
                 ) <= reach[site]:
                     break
             else:
                 self.measure_from(edges[edge, 0], edges[edge, 1], first, second)
                 best, size, last = -INFINITY, max(n0, n1), max(n0, n1)
-                while best < weakest:
+                while best < min(weakest, PLAIN):
                     self.gather(n0, n1, size, last)
                     charge = PLACE_CHARGE * log(
                         n_rows / (min(size, n0) + min(size, n1))
                     )
-                    found = self.patch_evidence(max(best, enough) + charge) - charge
+                    if size < max(n0, n1):
+                        found = self.patch_evidence(max(best, enough) + charge) - charge
+                    elif self.n_first == whole_first and self.m == whole_m:
+                        found = whole  # The same folds as at the last place.
+                    else:
+                        found = whole = self.patch_evidence(enough + charge) - charge
+                        whole_first, whole_m = self.n_first, self.m
                     if found > best or size == max(n0, n1):
                         best, best_size = found, size
                     last, size = size, size // 2
@@ -146,13 +154,13 @@ cdef class Valleys(Patch):
         return weakest
 
     cdef inline double to_site(
-        self, Py_ssize_t row, Py_ssize_t a, Py_ssize_t b
+        self, const double* row, Py_ssize_t a, Py_ssize_t b
     ) noexcept nogil:
-        """Return the squared distance from a row to the midpoint of rows a and b."""
+        """Return the squared distance from a row to the middle of anchors a and b."""
         cdef double total = 0
         cdef int j
         for j in range(self.d):
-            total += squared(self.X[row, j] - 0.5 * (self.X[a, j] + self.X[b, j]))
+            total += squared(row[j] - 0.5 * (self.anchors[a, j] + self.anchors[b, j]))
         return total
 
     cdef void measure_from(
@@ -166,7 +174,7 @@ cdef class Valleys(Patch):
         self.ends[0], self.ends[1] = a, b
         for i in range(n0 + second.shape[0]):
             self.items[i] = first[i] if i < n0 else second[i - n0]
-            self.keys[i] = self.to_site(self.items[i], a, b)
+            self.keys[i] = self.to_site(&self.X[self.items[i], 0], a, b)
 
     cdef int load(
         self, const Py_ssize_t* items, Py_ssize_t n, Py_ssize_t step, int start
