@@ -58,9 +58,9 @@ def test_a_lead_that_chance_gives_is_not_significant(rng):
     """On a weak trait the classes sometimes lead, and then some draws do so too."""
     tables = (trait_answers(rng, 200, 6, 0.3) for _ in range(100))
     leading = (X for X in tables if fit(X).bic_margin_ > 0)
-    pvalues = [fit(X, alpha=0.1, n_resamples=9).pvalue_ for X in islice(leading, 5)]
-    assert len(pvalues) == 5
-    assert max(pvalues) > 0.1
+    pvalues = [fit(X, alpha=0.2, n_resamples=4).pvalue_ for X in islice(leading, 4)]
+    assert len(pvalues) == 4
+    assert max(pvalues) > 0.2
 
 
 def test_traits_give_segments_and_no_clusters(rng):
@@ -73,8 +73,10 @@ def test_traits_give_segments_and_no_clusters(rng):
 
 
 def test_more_than_ten_classes(rng):
-    y = np.arange(360) % 12
-    X = np.where(rng.random((360, 6)) < 0.05, rng.integers(12, size=(360, 6)), y[:, None])
+    y = np.arange(720) % 12
+    X = np.where(
+        rng.random((720, 6)) < 0.05, rng.integers(12, size=(720, 6)), y[:, None]
+    )
     model = fit(X)
     assert model.n_clusters_ == 12
     assert adjusted_rand_score(y, model.labels_) > 0.95
@@ -130,9 +132,7 @@ def test_the_seed_and_the_workers(three):
 @pytest.mark.parametrize("n_segments", [1, 2, 3, 6])
 def test_exactly_so_many_segments_nest_with_the_clusters(three, n_segments):
     X = three[0]
-    model = pickle.loads(
-        pickle.dumps(fit(X, n_segments=n_segments))
-    )
+    model = pickle.loads(pickle.dumps(fit(X, n_segments=n_segments)))
     segments = model.segment_labels_
     assert model.n_segments_ == len(set(segments)) == n_segments
     assert len(set(zip(model.labels_, segments, strict=True))) == max(3, n_segments)

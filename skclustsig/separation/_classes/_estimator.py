@@ -40,11 +40,11 @@ from skclustsig.separation._classes._levels import (
     occupied,
 )
 from skclustsig.separation._classes._table import AnswerTable
+from skclustsig.separation._summary import list_sizes
 
 _LEVELS = ("clusters", "subclusters", "segments")
 # The test uses a sample of so many rows. Each of its draws is as large.
 _MAX_ROWS = 5_000
-_MAX_LISTED = 12
 
 
 class LatentClassClustering(ClusterMixin, BaseEstimator):
@@ -253,14 +253,14 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         lines = [self._finding]
         if self.n_clusters_ > 1:
             verdict = f"{self.n_clusters_} distinct classes (p = {self.pvalue_:.3g})."
-            lines.insert(0, f"Rows in each: {_list_sizes(self.labels_)}.")
+            lines.insert(0, f"Rows in each: {list_sizes(self.labels_)}.")
         if self.n_segments_ != self.n_clusters_:
             how = "They are a way to divide the rows, and no evidence of groups."
             if self.n_segments_ < self.n_clusters_:
                 how = "They join the classes that are most alike."
             lines.append(
                 f"segment_labels_ has {self.n_segments_} segment(s), of "
-                f"{_list_sizes(self.segment_labels_)} rows. {how}"
+                f"{list_sizes(self.segment_labels_)} rows. {how}"
             )
         return format_summary(verdict, lines, self.caveats_)
 
@@ -410,10 +410,3 @@ def _describe(contest: Contest, alpha: float) -> str:
         f"{n_matched or 'none'} of {contest.n_draws} tables drawn without classes."
         + ("" if n_matched else " More draws could give a smaller p-value.")
     )
-
-
-def _list_sizes(labels: Indices) -> str:
-    sizes = np.bincount(labels)
-    listed = ", ".join(f"{size:,}" for size in sizes[:_MAX_LISTED])
-    more = f", ... down to {sizes.min():,}" if len(sizes) > _MAX_LISTED else ""
-    return listed + more

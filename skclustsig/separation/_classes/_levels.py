@@ -143,7 +143,12 @@ class _Divisions:
                 return
 
 
-def fit_to_class(layout: Layout, classes: Floats, statistics: NDArray[Any], n_unknown: Indices | int = 0) -> Floats:
+def fit_to_class(
+    layout: Layout,
+    classes: Floats,
+    statistics: NDArray[Any],
+    n_unknown: Indices | int = 0,
+) -> Floats:
     """Return how well each row fits its most probable class, in standard deviations.
 
     Its log-likelihood is set against what that class gives the same columns, so that
