@@ -77,7 +77,7 @@ def test_more_than_ten_classes(rng):
     X = np.where(
         rng.random((720, 6)) < 0.05, rng.integers(12, size=(720, 6)), y[:, None]
     )
-    model = fit(X)
+    model = fit(np.array(list("abcdefghijkl"))[X])
     assert model.n_clusters_ == 12
     assert adjusted_rand_score(y, model.labels_) > 0.95
 
