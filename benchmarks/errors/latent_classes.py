@@ -24,6 +24,7 @@ TRAITS = {
     "One strong trait": (300, 16, 0.9),
     "One skewed trait": (500, 8, 0.6, 1, 2, "exponential"),
     "One trait, Likert": (300, 8, 0.5, 1, 5),
+    "One strong trait, Likert": (150, 5, 0.9, 1, 5),
     "Two weak traits": (300, 10, 0.35, 2),
     "Three strong traits": (300, 12, 0.8, 3),
     "Three traits, Likert": (300, 9, 0.6, 3, 5),

@@ -20,6 +20,9 @@ Fit = TypeVar("Fit")
 MIN_COLUMNS = 3
 # The random starts for each k, beside those made from its neighbours.
 N_INIT = 3
+# A class is pure if this share of its answers are its usual ones. The slices of a
+# strong trait lack some answers too, but straddle the others.
+_PURE = 0.9
 # Data this many standard deviations above all draws will not be caught by more draws.
 _PLAIN_MARGIN = 5.0
 
@@ -34,8 +37,24 @@ def class_score(em: ClassEM, fit: ClassFit) -> float:
     return _penalized(fit.log_likelihood, em.layout.n_parameters(fit.k), em.total)
 
 
+def contest_score(em: ClassEM, fit: ClassFit) -> float:
+    """Return that score, with no charge for the answers that a pure class never gives.
+
+    Each column still costs a class one parameter. Charged in full, pure classes in
+    columns of many levels would lose to steep traits that merely imitate them.
+    """
+    layout, counts = em.layout, fit.sums[:, :-1]
+    chances = counts / layout.column_totals(counts)
+    tops = np.maximum.reduceat(chances, layout.starts, axis=1)
+    n_given = np.add.reduceat(counts >= 0.5, layout.starts, axis=1, dtype=np.intp)
+    n_unused = layout.n_levels - np.maximum(n_given, 2)
+    n_waived = n_unused[tops.mean(axis=1) >= _PURE].sum()
+    n_parameters = layout.n_parameters(fit.k) - n_waived
+    return _penalized(fit.log_likelihood, n_parameters, em.total)
+
+
 def trait_score(em: ClassEM, fit: TraitFit) -> float:
-    """Return the same for traits."""
+    """Return the log-likelihood of traits less the penalty of BIC."""
     return _penalized(fit.log_likelihood, fit.n_parameters(em.layout), em.total)
 
 
@@ -104,12 +123,12 @@ class DrawnLead:
         least_gain = chdtri(traits.n_parameters(self.layout), 0.999) / 2
         to_beat = trait_score(em, traits) + least_gain
         # EM may give up on classes that trail by as much as they lead on the data.
-        charge = class_score(em, self.classes._replace(log_likelihood=0))
+        charge = contest_score(em, self.classes._replace(log_likelihood=0))
         classes = em.run(self.classes.sums[None], to_beat - charge - self.observed)
-        lead = class_score(em, classes) - to_beat
+        lead = contest_score(em, classes) - to_beat
         if lead < self.observed / 2:
             return lead
-        return class_score(em, best_classes(em, rng)) - trait_score(em, best_traits(em))
+        return contest_score(em, best_classes(em, rng)) - trait_score(em, best_traits(em))
 
 
 class Contest(NamedTuple):
@@ -141,7 +160,7 @@ def run_contest(
     that the traits are not exactly right, which no model of real answers is.
     """
     traits = best_traits(em)
-    lead = class_score(em, classes) - trait_score(em, traits)
+    lead = contest_score(em, classes) - trait_score(em, traits)
     if lead <= 0:
         return Contest(lead, traits.n_traits)
     gaps, chances, n_rows = np.isnan(em.values), em.weights / em.total, round(em.total)

@@ -90,7 +90,8 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         The number of segments.
     bic_margin_ : float
         The BIC of the best traits less that of the best classes, so that above 0 the
-        classes fit better. NaN if there were no classes to test.
+        classes fit better; a pure class is not charged for answers that it never gives.
+        NaN if there were no classes to test.
     n_traits_ : int
         The number of those traits; 0 if there were no classes to test.
     caveats_ : list of str
