@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from skclustsig._geometry._partitions import split_by
 from skclustsig._input._columns import Column
-from skclustsig._input._frames import Table, column_names, read_cell, row_name
+from skclustsig._input._frames import Table, read_cell, row_name
 from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.preprocessing._read import as_categories
@@ -139,7 +139,8 @@ class Describer:
         self.cells, cell = common_cells(partitions)
         self.cell_sizes = np.bincount(cell + 1, self.weights)[1:].astype(np.float64)
         points = prepared.matrix if coordinates is None else coordinates
-        self.sample = Sample.of(points, split_by(cell + 1)[1:], rng, study.groups)
+        placed = split_by(np.where(prepared.is_blank, 0, cell + 1))[1:]
+        self.sample = Sample.of(points, placed, rng, study.groups)
         self.features = Features.of(prepared, study.endings, self.sample.rows)
         self.by_mean = columns_by_mean(self.columns, self.sample.rows)
         self.by_mean.update(self.outcomes)
@@ -177,27 +178,28 @@ class Describer:
         repeats = repeated_categories(self.others, codes)
         if len(clusters) > 1:
             self._contrast(clusters, codes, comparison, self.scores[self.keys[i]])
-        places = {name: j for j, name in enumerate(column_names(study.table))}
+        in_table = study.prepared.columns if study.is_terms else study.decisions
+        places = {name: j for j, name in enumerate(in_table)}
         for cluster, found in zip(clusters, repeats, strict=True):
             cluster.repeats = [repeat_text(*pair) for pair in found.items()]
             cluster.examples = _examples(
                 study.table, places, cluster, [*self.used, *self.columns]
             )
         with_blanks = np.full(len(study.is_blank), -1)
-        with_blanks[~study.is_blank] = codes
+        with_blanks[~study.is_blank | study.prepared.is_blank.any()] = codes
         notes = [
             *notes,
             *repeat_notes(clusters, repeats, self.used),
             *size_notes(clusters, with_blanks, study.is_blank),
-            *pile_notes(
-                study.prepared.columns, self.used, clusters, split_by(codes + 1)[1:]
-            ),
             *cross_table_notes(self.columns, self.used, codes),
             *gap_notes(self.columns, self.used, codes),
             *unclear_notes(study.prepared.unclear),
-            *code_notes(self.columns, study.decisions),
             *_weight_notes(study),
         ]
+        if not study.is_terms:  # Counts of a word are no codes.
+            members = split_by(codes + 1)[1:]
+            notes += pile_notes(study.prepared.columns, self.used, clusters, members)
+            notes += code_notes(self.columns, study.decisions)
         picture = make_picture(
             self.features, self.sample, codes, self.partitions[0], noun
         )

@@ -39,6 +39,7 @@ _PARTS = {
     "adjust_for": ("describe", "adjusted for"),
     "sample_weight": ("ignore", "the weights"),
     "groups": ("ignore", "the subjects"),
+    "labels": ("ignore", "the labels"),
 }
 
 
@@ -46,8 +47,9 @@ _PARTS = {
 class Study:
     """A table that is ready to cluster and describe.
 
-    Blank rows and those of weight 0 take no part. All is given for the others, which
-    are at the positions ``rows`` in the caller's ``table``.
+    Rows of weight 0 take no part, nor do blank ones unless they came with labels. All
+    is given for the others, which are at the positions ``rows`` in the caller's
+    ``table``.
     """
 
     table: Table
@@ -58,12 +60,15 @@ class Study:
     #: What follows its source in the name of each prepared column, such as "=yes".
     endings: list[str]
     preprocessor: TablePreprocessor
+    #: A decision for each column of the table, in their order.
     decisions: dict[Hashable, ColumnDecision]
     #: The columns that each of "outcomes", "adjust_for", "sample_weight" and "groups"
     #: names.
     named: dict[str, list[Hashable]] = field(default_factory=dict)
     weights: Floats | None = None
     groups: Indices | None = None
+    #: True if the table holds only some terms of a sparse matrix.
+    is_terms: bool = False
 
     @property
     def n_given(self) -> int:
@@ -96,6 +101,7 @@ def prepare_study(
     sample_weight: NameOrValues = None,
     groups: NameOrValues = None,
     adjust_for: Names = None,
+    labels: NameOrValues = None,
 ) -> Study:
     """Check the arguments, and prepare the rows that take part."""
     X = as_table(X)
@@ -103,8 +109,9 @@ def prepare_study(
     named: dict[str, list[Any]] = {
         "outcomes": _as_names(outcomes),
         "adjust_for": _as_names(adjust_for),
-        "sample_weight": [sample_weight] if _is_name(sample_weight) else [],
-        "groups": [groups] if _is_name(groups) else [],
+        "sample_weight": [sample_weight] if is_name(sample_weight) else [],
+        "groups": [groups] if is_name(groups) else [],
+        "labels": [labels] if is_name(labels) else [],
     }
     _withhold(preprocessor, named, column_names(X))
     weights, rows = None, np.arange(X.shape[0])
@@ -112,7 +119,7 @@ def prepare_study(
         weights = read_weights(values_of(X, sample_weight), len(rows))
         rows = np.flatnonzero(weights)
     prepared = preprocessor._prepare(_take(X, rows))
-    if (is_blank := prepared.is_blank).any():
+    if (is_blank := prepared.is_blank).any() and labels is None:
         rows, prepared = rows[~is_blank], _of_rows(prepared, ~is_blank)
     decisions = dict(preprocessor.decisions_)
     for argument, (role, reason) in _PARTS.items():
@@ -139,7 +146,7 @@ def prepare_study(
         None if weights is None else weights[rows],
         None
         if groups is None
-        else _read_subjects(values_of(X, groups), rows, X.shape[0]),
+        else read_subjects(values_of(X, groups), rows, X.shape[0]),
     )
 
 
@@ -155,7 +162,7 @@ def _of_rows(prepared: Prepared, kept: Mask) -> Prepared:
     )
 
 
-def _read_subjects(values: Any, rows: Indices, n_given: int) -> Indices:
+def read_subjects(values: Any, rows: Indices, n_given: int) -> Indices:
     """Return the subjects of these rows; the others need have none."""
     if len(rows) == n_given or np.shape(values)[:1] != (n_given,):
         return read_groups(values, n_given)
@@ -238,7 +245,7 @@ def read_weights(values: Any, n_rows: int) -> Floats:
 
 def values_of(X: Table, given: Any) -> Any:
     """Return the column of X that is named, or values that are given as they are."""
-    if not _is_name(given):
+    if not is_name(given):
         return given
     return as_array(select_columns(X, [given]))[:, 0]
 
@@ -253,7 +260,8 @@ def _take(X: Table, rows: Indices) -> Table:
     return X if len(rows) == X.shape[0] else take_rows(X, rows)
 
 
-def _is_name(given: object) -> bool:
+def is_name(given: object) -> bool:
+    """Tell whether an argument names a column, and does not hold its values."""
     return isinstance(given, str | int | np.integer)
 
 
