@@ -1,6 +1,7 @@
 """Write the reports on a study's clusters, all levels from one pass over the table."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -133,6 +134,7 @@ class Describer:
         n_rows = len(study.rows)
         self.weights = np.ones(n_rows) if study.weights is None else study.weights
         self.setting = Setting(n_rows, float(self.weights.sum()), named=study.named)
+        self.profiles: dict[bytes, list[ProfileRow]] = {}
         self.reports: dict[str, ClusterReport] = {}
         self.has_gaps = prepared.is_filled.sum(axis=1) > 0
 
@@ -173,11 +175,12 @@ class Describer:
         cluster. Such a border parts two whose numbers differ.
         """
         codes, study, noun = self.partitions[i], self.study, level.removesuffix("s")
-        comparison = self.comparisons.get(self.keys[i], self.overall)
+        key = self.keys[i]
+        comparison = self.comparisons.get(key, self.overall)
         clusters = self._clusters(codes, names, sides, noun)
         repeats = repeated_categories(self.others, codes)
         if len(clusters) > 1:
-            self._contrast(clusters, codes, comparison, self.scores[self.keys[i]])
+            self._contrast(clusters, codes, comparison, self.scores[key])
         in_table = study.prepared.columns if study.is_terms else study.decisions
         places = {name: j for j, name in enumerate(in_table)}
         for cluster, found in zip(clusters, repeats, strict=True):
@@ -185,33 +188,54 @@ class Describer:
             cluster.examples = _examples(
                 study.table, places, cluster, [*self.used, *self.columns]
             )
-        with_blanks = np.full(len(study.is_blank), -1)
-        with_blanks[~study.is_blank | study.prepared.is_blank.any()] = codes
-        notes = [
-            *notes,
-            *repeat_notes(clusters, repeats, self.used),
-            *size_notes(clusters, with_blanks, study.is_blank),
-            *cross_table_notes(self.columns, self.used, codes),
-            *gap_notes(self.columns, self.used, codes),
-            *unclear_notes(study.prepared.unclear),
-            *_weight_notes(study),
-        ]
-        if not study.is_terms:  # Counts of a word are no codes.
-            members = split_by(codes + 1)[1:]
-            notes += pile_notes(study.prepared.columns, self.used, clusters, members)
-            notes += code_notes(self.columns, study.decisions)
+        notes = [*notes, *self._notes(clusters, codes, comparison, repeats)]
         picture = make_picture(
             self.features, self.sample, codes, self.partitions[0], noun
         )
         if study.weights is not None:
             picture.caption += " Weights play no part here."
         report = ClusterReport(labels, clusters, study.decisions, notes, picture)
-        report._join(
-            self.setting,
-            Section(clusters, picture, self._profile(codes, comparison)),
-            self.reports,
-        )
+        if key not in self.profiles:
+            self.profiles[key] = self._profile(codes, comparison)
+        section = Section(clusters, picture, self.profiles[key])
+        report._join(self.setting, section, self.reports)
         return report
+
+    def _notes(
+        self,
+        clusters: list[Cluster],
+        codes: Indices,
+        comparison: Comparison,
+        repeats: list[dict[Hashable, list[str]]],
+    ) -> list[str]:
+        study, columns = self.study, self.study.prepared.columns
+        with_blanks = np.full(len(study.is_blank), -1)
+        with_blanks[~study.is_blank | study.prepared.is_blank.any()] = codes
+        # Of thousands of columns, each note gets only those that it may concern.
+        gappy = set(
+            compress(study.prepared.sources, study.prepared.is_filled.any(axis=0))
+        )
+        figures = comparison.numbers
+        is_tied = (figures.median == figures.low) | (figures.median == figures.high)
+        tied = set(compress(comparison.numeric, is_tied.any(axis=0)))
+        coarse = {
+            name: study.decisions[name] for name in columns if name in self.by_mean
+        }
+        if study.is_terms:  # Counts of a word are no codes.
+            tied, coarse = set(), {}
+        members = split_by(codes + 1)[1:]
+        return [
+            *repeat_notes(clusters, repeats, self.used),
+            *size_notes(clusters, with_blanks, study.is_blank),
+            *pile_notes(
+                columns, [n for n in self.used if n in tied], clusters, members
+            ),
+            *cross_table_notes(self.columns, self.used, codes),
+            *gap_notes(self.columns, [n for n in self.used if n in gappy], codes),
+            *unclear_notes(study.prepared.unclear),
+            *code_notes(self.columns, coarse),
+            *_weight_notes(study),
+        ]
 
     def _clusters(
         self,

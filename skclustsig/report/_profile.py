@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from skclustsig._input._columns import Column
 from skclustsig._input._wording import one_line
@@ -46,7 +46,10 @@ class ProfileRow:
             return "-"
         if self.statistic == "share":
             return percent(round(value, 12))
-        spread = np.nanmax(self.values) - np.nanmin(self.values)
+        shown = (
+            self.values if self.intervals is None else [self.values, *self.intervals]
+        )
+        spread = np.nanmax(shown) - np.nanmin(shown)
         return amount(value, float(spread), self.unit)
 
     def interval_text(self, i: int) -> str:
@@ -149,7 +152,7 @@ def _mean_interval(mean: float, parts: Floats, _: Floats) -> tuple[float, float]
     """Return Student's interval."""
     if (n := len(parts)) < 2:
         return np.nan, np.nan
-    error = np.sqrt(parts @ parts * n / (n - 1))
+    error = linalg.norm(parts) * np.sqrt(n / (n - 1))
     reach = error * stats.t.ppf((1 + _CONFIDENCE) / 2, n - 1)
     return mean - reach, mean + reach
 
