@@ -213,7 +213,7 @@ class Describer:
         with_blanks[~study.is_blank | study.prepared.is_blank.any()] = codes
         # Of thousands of columns, each note gets only those that it may concern.
         gappy = set(
-            compress(study.prepared.sources, study.prepared.is_filled.any(axis=0))
+            compress(study.prepared.sources, study.prepared.is_filled.sum(axis=0))
         )
         figures = comparison.numbers
         is_tied = (figures.median == figures.low) | (figures.median == figures.high)

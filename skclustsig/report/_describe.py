@@ -10,24 +10,23 @@ from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
 from skclustsig._input._columns import Column
 from skclustsig._input._frames import (
     Table,
-    as_table,
     column_names,
     read_cell,
     row_name,
+    take_rows,
 )
-from skclustsig._input._labels import as_labels, encode_labels, in_reading_order
-from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (
     check_execution,
     check_reachable,
     min_resamples,
 )
 from skclustsig._input._wording import one_line
-from skclustsig._typing import Indices, Mask
+from skclustsig._typing import Indices
 from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
 from skclustsig.preprocessing._read import as_categories
 from skclustsig.preprocessing._roles import ColumnChoices
 from skclustsig.preprocessing._table import Prepared
+from skclustsig.report._build import Describer
 from skclustsig.report._content import Cluster, Example, Picture
 from skclustsig.report._geometry import (
     Sample,
@@ -35,6 +34,7 @@ from skclustsig.report._geometry import (
     reproducibility,
     typical_rows,
 )
+from skclustsig.report._given import read_given
 from skclustsig.report._notes import (
     code_notes,
     cross_table_notes,
@@ -45,6 +45,10 @@ from skclustsig.report._notes import (
     unclear_notes,
 )
 from skclustsig.report._report import ClusterReport
+from skclustsig.report._study import (
+    NameOrValues,
+    Names,
+)
 from skclustsig.report._traits import find_repeats, find_traits, repeat_text
 from skclustsig.separation import merge_clusters
 
@@ -55,10 +59,15 @@ _MAX_EXAMPLE_COLUMNS = 12
 
 def describe_clusters(
     X: Table,
-    labels: ArrayLike,
+    labels: ArrayLike | Hashable,
     *,
     columns: ColumnChoices = None,
     preprocessor: TablePreprocessor | None = None,
+    outcomes: Names = None,
+    sample_weight: NameOrValues = None,
+    groups: NameOrValues = None,
+    adjust_for: Names = None,
+    feature_names: ArrayLike | None = None,
     alpha: float = 0.05,
     random_state: RandomStateLike = None,
     n_jobs: int | None = None,
@@ -69,13 +78,15 @@ def describe_clusters(
     For each cluster the report gives its size, how well it is found again in resamples,
     its nearest neighbour and whether a valley parts the two, the columns that set it
     apart, and a few typical rows. It points out a cluster that only repeats a category,
-    such as a batch or a site. Read more in the :ref:`manual <tables>`.
+    such as a batch or a site. Read more in the :ref:`manual <report>`.
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_samples, n_features)
+    X : DataFrame, array-like or sparse matrix of shape (n_samples, n_features)
         The table in its own units, with any text, dates and gaps. It is not changed.
-    labels : array-like of shape (n_samples,)
+        Sparse input, such as documents by words, is compared by cosine distance, and
+        each cluster is described by its top terms.
+    labels : array-like of shape (n_samples,), or a column's name
         The cluster of each row, as numbers or names. -1 and missing labels mark rows
         that are in no cluster; they still fill a valley. Rows with no value in any
         column used take no part in distances and valleys.
@@ -86,6 +97,21 @@ def describe_clusters(
     preprocessor : TablePreprocessor, default=None
         For other settings; it is cloned. With ``TablePreprocessor(scale=False)``,
         distances are measured in the numbers as they are.
+    outcomes : name or list of names, default=None
+        Columns, such as churn, that take no part in distances and valleys. Each is
+        shown for every cluster, with a 95% interval.
+    sample_weight : name or array-like of shape (n_samples,), default=None
+        A weight for each row, as in a survey. Sizes, shares, traits, the profile and
+        the outcomes are weighted, and 0 drops a row. Valleys are tested unweighted.
+    groups : name or array-like of shape (n_samples,), default=None
+        The subject of each row, if subjects have several. The test, the resamples and
+        the intervals then count subjects, not rows.
+    adjust_for : name or list of names, default=None
+        Columns, such as a site or a batch, whose effect is removed before distances
+        and valleys are measured. Traits and the profile stay in the table's own values.
+    feature_names : array-like of shape (n_features,), default=None
+        The names of a sparse matrix's columns, as from a vectorizer's
+        ``get_feature_names_out()``.
     alpha : float, default=0.05
         The significance level of the test for valleys.
     random_state : int, RandomState, Generator or None, default=None
@@ -120,30 +146,37 @@ def describe_clusters(
     check_reachable(alpha)
     check_execution(n_jobs, verbose)
     rng = as_generator(random_state)
-    X = as_table(X)
-    labels = as_labels(labels, X.shape[0])
-    preprocessor = make_preprocessor(preprocessor, columns)
-    prepared = preprocessor._prepare(X)
-    names, codes = _read_labels(labels, prepared.is_blank)
-
-    merged, notes = None, []
-    if uses_categories(preprocessor.decisions_):
+    for_tables = {
+        "columns": columns,
+        "preprocessor": preprocessor,
+        "outcomes": outcomes,
+        "adjust_for": adjust_for,
+    }
+    given = read_given(X, labels, sample_weight, groups, feature_names, for_tables, rng)
+    study, names, codes = given.study, given.names, given.codes
+    sides, notes = {}, []
+    if uses_categories(study.decisions):
         notes.append(
             "Valleys were not tested: categories are among the columns used, and any "
             "category leaves gaps. To test, name numeric columns with columns=[...]."
         )
     elif len(names) > 1:
         # Rows in no cluster stay: without them, any dense patches would have valleys.
-        mapping = merge_clusters(
-            prepared.matrix[~prepared.is_blank],
-            codes[~prepared.is_blank],
+        rows = np.flatnonzero(~study.prepared.is_blank)
+        design = {"groups": study.groups, "covariates": study.covariates}
+        result = merge_clusters(
+            given.matrix[rows],
+            codes[rows],
+            metric="cosine" if study.is_terms else "euclidean",
             alpha=alpha,
             n_resamples=enough_resamples(alpha),
             random_state=draw_seed(rng),
             n_jobs=n_jobs,
             verbose=verbose,
-        ).mapping
-        merged = np.array([mapping[code] for code in range(len(names))])
+            **{key: take_rows(v, rows) for key, v in design.items() if v is not None},
+        )
+        merged = np.array([result.mapping[code] for code in range(len(names))])
+        sides = {"valley": merged, "no valley": np.arange(len(names))}
         if (n_parted := len(set(merged))) < len(names):
             left = "one lump" if n_parted == 1 else f"{n_parted} separate groups"
             notes.append(
@@ -151,8 +184,12 @@ def describe_clusters(
                 "that no valley parts can still be a useful way to divide the rows; "
                 "merge_clusters joins them."
             )
-    report = build_report(X, prepared, preprocessor, labels, names, codes, merged, rng)
-    report.notes[:0] = notes
+        if result.borderline:
+            notes.append("The evidence for a valley is borderline.")
+    describer = Describer(study, [codes], given.coordinates, rng)
+    report = describer.report(0, given.labels, names, sides, notes + given.notes)
+    for cluster, terms in zip(report._clusters, given.terms, strict=False):
+        cluster.terms = terms
     return report
 
 
@@ -181,22 +218,6 @@ def enough_resamples(alpha: float) -> int:
 def uses_categories(decisions: Mapping[Hashable, ColumnDecision]) -> bool:
     """Tell whether any category is among the columns that form the clusters."""
     return any(d.role == "use" and d.kind != "numeric" for d in decisions.values())
-
-
-def _read_labels(
-    labels: NDArray[np.generic], is_blank: Mask
-) -> tuple[list[Hashable], Indices]:
-    """Return the clusters' names, and each row's place among them or -1."""
-    found, codes = encode_labels(labels, len(labels))
-    # A cluster of nothing but blank rows has no place to be measured from.
-    codes[~np.isin(codes, codes[~is_blank])] = -1
-    names, codes = in_reading_order(found, codes)
-    if not 0 < len(names) <= MAX_K:
-        raise ValueError(
-            f"labels name {len(names):,} clusters; from 1 to {MAX_K:,} can be "
-            "described. Pass each row's cluster, with -1 only for rows that have none."
-        )
-    return names, codes
 
 
 def build_report(
