@@ -105,7 +105,7 @@ def _view_notes(
     if len(names) == len(set(sources)):
         return []
     listed = list_names([*map(column_title, names)])
-    return [f"The clusters were found in these columns alone: {listed}."]
+    return [f"The clusters show mainly in these columns: {listed}."]
 
 
 class Describer:

@@ -6,21 +6,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
+from skclustsig._engine._random import RandomStateLike, as_generator
 from skclustsig._input._frames import Table, as_table, column_names, take_rows
 from skclustsig._input._groups import read_groups
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._input._wording import one_line
-from skclustsig._typing import Floats, Indices, Mask
+from skclustsig._typing import Floats, Indices
 from skclustsig.report._assign import STRANGER
 from skclustsig.report._content import Cluster, Verdict, counted
-from skclustsig.report._levels import LevelPredictor, families
+from skclustsig.report._levels import LevelPredictor
+from skclustsig.report._retest import retest_classes, retest_valleys
 from skclustsig.report._study import read_weights, select_columns, values_of
 from skclustsig.report._traits import percent
-from skclustsig.separation import merge_clusters
 
 # Most of a cluster's rows must be like the first table's, or it is another group that
 # merely lies nearest to it.
@@ -169,39 +168,17 @@ def _separate(
     clusterer, matrix = model[-1], model[:-1].transform(X)
     if isinstance(clusterer, LevelPredictor):
         clusterer = clusterer.estimator_
-    design: dict[str, Any] = {}
+    subjects = None
     for name in named.get("groups", []):
-        design["groups"] = read_groups(values_of(X, name), len(labels))
-    if names := named.get("adjust_for"):
-        design["covariates"] = select_columns(X, names)
+        subjects = read_groups(values_of(X, name), len(labels))
     if verdict.border == "classes":
-        # Any categories have gaps, so classes must beat a continuum here too. The new
-        # fit only judges: it gives no row its label.
-        judge = clone(clusterer).set_params(random_state=draw_seed(rng))
-        judge.fit(matrix, **design)
-        sides[present] = _linked_by_majority(codes, judge.labels_)
-        return sides, float(judge.pvalue_)
-    if (used := getattr(clusterer, "features_used_", None)) is not None:
-        matrix = matrix[:, used]
-    result = merge_clusters(
-        matrix,
-        codes,
-        alpha=clusterer.alpha,
-        n_resamples=clusterer.n_resamples,
-        random_state=draw_seed(rng),
-        **design,
-    )
-    sides[present] = [result.mapping[code] for code in range(len(present))]
-    return sides, result.pvalue
-
-
-def _linked_by_majority(first: Indices, second: Indices) -> Indices:
-    """Return ``families``, heeding only where most rows of a label lie in the other."""
-    table = np.zeros((first.max() + 1, second.max() + 1))
-    np.add.at(table, (first, second), 1)
-    is_most: Mask = table == table.max(axis=0)
-    is_most |= table == table.max(axis=1, keepdims=True)
-    return families(*np.nonzero(is_most))
+        found = retest_classes(clusterer, matrix, codes, subjects, rng)
+    else:
+        names = named.get("adjust_for")
+        covariates = select_columns(X, names) if names else None
+        found = retest_valleys(clusterer, matrix, codes, subjects, covariates, rng)
+    sides[present], pvalue = found
+    return sides, pvalue
 
 
 def _reasons(

@@ -273,8 +273,12 @@ class ClusterReport:
             If many of the rows are unlike the first table's.
         """
         model = self._needs_model("assign")
-        setting = self._current()[0]
-        return assign_rows(model, X, len(setting.levels[0].clusters) / setting.n_rows)
+        if not hasattr(model, "predict_proba"):
+            self._current()
+        top = self if self._setting is None else self.at("clusters")
+        return assign_rows(
+            model, X, top.n_clusters / sum(c.size for c in top._clusters)
+        )
 
     def replicate(
         self, X: Table, *, random_state: RandomStateLike = None

@@ -103,7 +103,7 @@ def test_the_headline_carries_every_doubt():
 def test_the_columns_that_showed_the_clusters_are_named():
     report = report_on(CLUSTERS, CLUSTERS, CLUSTERS, features_used=[0], notes=["Mind."])
     assert report.at("segments").notes[0] == "Mind."
-    assert report.notes[1].endswith("found in these columns alone: x.")
+    assert report.notes[1].endswith("mainly in these columns: x.")
 
 
 def test_given_labels_have_one_level_and_no_model(three_groups):

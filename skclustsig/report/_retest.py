@@ -1,0 +1,77 @@
+"""Test, in a second table, the borders between the labels that a fitted model gives.
+
+Each test returns a number for each label, equal where nothing parts two; and a p-value.
+"""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skclustsig._engine._random import draw_seed, seed_sequence
+from skclustsig._engine._resampling import Resampler
+from skclustsig._typing import Floats, Indices, Mask
+from skclustsig._valleys._chance import ChanceEvidence
+from skclustsig._valleys._counted import CountedRows
+from skclustsig._valleys._tree import final_tree
+from skclustsig._valleys._verdict import ValleyTest, Verdict
+from skclustsig._valleys._versions import Versions
+from skclustsig._valleys._views import View
+from skclustsig.report._levels import families
+from skclustsig.separation import SignificantClustering
+from skclustsig.separation._recipe import check_null, make_recipe
+
+
+def retest_valleys(
+    clusterer: SignificantClustering,
+    X: Floats,
+    labels: Indices,
+    subjects: Indices | None,
+    covariates: Any,
+    rng: np.random.Generator,
+) -> tuple[Indices, float]:
+    """Test as ``merge_clusters`` does, but in the view that the first table chose."""
+    alpha, n_resamples, null = clusterer.alpha, clusterer.n_resamples, clusterer.null
+    limits, view = clusterer._check_params(), View("whole", clusterer._space, 1.0)
+    recipe = make_recipe(
+        X, "euclidean", rng, subjects=subjects, covariates=covariates, labels=labels
+    )
+    points = view.space.transform(recipe.table.adjusted)
+    counted = CountedRows(recipe.table, points, labels)
+    versions = Versions(counted, view.space, points, limits, rng)
+    level = float(ChanceEvidence(len(versions.first.rows), view.share).level(alpha))
+    tree = final_tree(versions, lambda each: each.fill_noise(labels[each.kept]), level)
+    verdict = Verdict(view, versions, tree, tree.labels[versions.first.sample], alpha)
+    with Resampler(clusterer.n_jobs) as resampler:
+        draws = recipe.draws(check_null(null, "euclidean"), null)
+        seed = seed_sequence(draw_seed(rng))
+        test = ValleyTest(alpha, n_resamples, seed, resampler, limits, *draws)
+        verdict = test._confirm(verdict)
+    return verdict.clusters, float(
+        verdict.pvalues(verdict.tree.merges.top, n_resamples)
+    )
+
+
+def retest_classes(
+    clusterer: Any,
+    X: Floats,
+    labels: Indices,
+    subjects: Indices | None,
+    rng: np.random.Generator,
+) -> tuple[Indices, float]:
+    """Match the labels with the classes that beat a continuum in X too.
+
+    Any categories have gaps, so a valley would prove nothing. The new fit only judges:
+    it gives no row its label.
+    """
+    rows = rng.permutation(len(X))
+    if subjects is not None:  # One row stands for each.
+        rows = rows[np.unique(subjects[rows], return_index=True)[1]]
+    judge = clone(clusterer).set_params(n_segments="auto", random_state=draw_seed(rng))
+    judge.fit(X[rows])
+    table = np.zeros((labels.max() + 1, judge.n_clusters_))
+    np.add.at(table, (labels, judge.predict(X)), 1)
+    # A label and a class are linked if most rows of either are in the other.
+    is_most: Mask = table == table.max(axis=1, keepdims=True)
+    is_most |= (table == table.max(axis=0)) & (table > 0)
+    return families(*np.nonzero(is_most)), float(judge.pvalue_)
