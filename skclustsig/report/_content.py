@@ -254,7 +254,7 @@ class Content:
 
 def counted(count: int, noun: str) -> str:
     """Return, say, "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _and(names: list[str]) -> str:

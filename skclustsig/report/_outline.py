@@ -61,7 +61,8 @@ def outline(
     elif setting.show_segments and n_segments not in (1, n_clusters):
         content.sections.append(segments)
     content.hint = " ".join(
-        f'report.at("{level.noun}s") has {counted(len(level.clusters), level.noun)}.'
+        f'report.at("{level.noun}s") describes and assigns '
+        f"{counted(len(level.clusters), level.noun)}."
         for before, level in pairwise(levels)
         if len(level.clusters) != len(before.clusters)
     )

@@ -1,6 +1,6 @@
 """Choose the two directions along which a report draws the rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -35,6 +35,8 @@ class Features:
     """The prepared columns of the rows that are drawn."""
 
     values: Floats
+    #: The table's column that each comes from, and its own title.
+    columns: Sequence[Hashable]
     titles: Sequence[str]
     #: The table's own values, for those that stand for one numeric column each.
     sources: Mapping[int, Floats]
@@ -48,6 +50,7 @@ class Features:
         plain = {j: name for j, name in enumerate(names) if not endings[j]}
         return cls(
             prepared.matrix[rows],
+            names,
             [
                 column_title(n) + one_line(e)
                 for n, e in zip(names, endings, strict=True)
@@ -169,10 +172,10 @@ def _name_axis(axis: Floats, features: Features) -> tuple[float, str]:
     strength = np.round(abs(correlations), 9)
     order = np.argsort(strength, kind="stable")[::-1][:12]
     least = max(_MIN_CORRELATION, 0.6 * strength[order[0]])
-    main: list[int] = []
+    by_column: dict[Hashable, int] = {}
     for j in order[strength[order] >= least]:
-        if all(strength[j] != strength[i] for i in main):
-            main.append(j)
+        by_column.setdefault(features.columns[j], j)
+    main = list(by_column.values())
     if not main:
         return 1.0, "many columns, each a little"
     sign = float(np.sign(correlations[main[0]]))

@@ -192,7 +192,7 @@ def _reasons(
     is_enough = counts >= MIN_CLUSTER_SIZE
     reasons: list[str | None] = []
     for i, cluster in enumerate(clusters):
-        joined = (sides == sides[i]) & (np.arange(len(sides)) != i)
+        joined = is_enough & (sides == sides[i]) & (np.arange(len(sides)) != i)
         rival = int(np.where(joined, growth, -1).argmax())
         rules = (  # The first that applies decides.
             (counts[i] == 0, "it is absent"),

@@ -39,17 +39,30 @@ def retest_valleys(
     points = view.space.transform(recipe.table.adjusted)
     counted = CountedRows(recipe.table, points, labels)
     versions = Versions(counted, view.space, points, limits, rng)
-    level = float(ChanceEvidence(len(versions.first.rows), view.share).level(alpha))
-    tree = final_tree(versions, lambda each: each.fill_noise(labels[each.kept]), level)
-    verdict = Verdict(view, versions, tree, tree.labels[versions.first.sample], alpha)
-    with Resampler(clusterer.n_jobs) as resampler:
-        draws = recipe.draws(check_null(null, "euclidean"), null)
-        seed = seed_sequence(draw_seed(rng))
-        test = ValleyTest(alpha, n_resamples, seed, resampler, limits, *draws)
+    first = versions.first
+    level = float(ChanceEvidence(len(first.rows), view.share).level(alpha))
+    draws = recipe.draws(check_null(null, "euclidean"), null)
+    seed = seed_sequence(draw_seed(rng))
+
+    def merge(groups: Indices) -> tuple[Indices, float]:
+        tree = final_tree(versions, lambda each: groups[each.kept], level)
+        verdict = Verdict(view, versions, tree, tree.labels[first.sample], alpha)
         verdict = test._confirm(verdict)
-    return verdict.clusters, float(
-        verdict.pvalues(verdict.tree.merges.top, n_resamples)
-    )
+        return verdict.clusters, float(
+            verdict.pvalues(verdict.tree.merges.top, n_resamples)
+        )
+
+    with Resampler(clusterer.n_jobs) as resampler:
+        test = ValleyTest(alpha, n_resamples, seed, resampler, limits, *draws)
+        sides, pvalue = merge(labels)
+        # Small neighbours may show no valley singly, and a plain one together.
+        is_joined = np.bincount(sides)[sides] > 1
+        sides = sides.copy()
+        for label in np.flatnonzero(is_joined) if len(sides) > 2 else ():
+            two, alone = merge((labels == label).astype(np.intp))
+            if two.any():
+                sides[label], pvalue = sides.max() + 1, min(pvalue, alone)
+    return sides, pvalue
 
 
 def retest_classes(
