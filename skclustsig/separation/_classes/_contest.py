@@ -128,7 +128,9 @@ class DrawnLead:
         lead = contest_score(em, classes) - to_beat
         if lead < self.observed / 2:
             return lead
-        return contest_score(em, best_classes(em, rng)) - trait_score(em, best_traits(em))
+        return contest_score(em, best_classes(em, rng)) - trait_score(
+            em, best_traits(em)
+        )
 
 
 class Contest(NamedTuple):
