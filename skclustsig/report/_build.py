@@ -1,6 +1,7 @@
 """Write the reports on a study's clusters, all levels from one pass over the table."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from skclustsig._geometry._partitions import split_by
 from skclustsig._input._columns import Column
-from skclustsig._input._frames import Table, column_names, read_cell, row_name
+from skclustsig._input._frames import Table, read_cell, row_name
 from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.preprocessing._read import as_categories
@@ -104,7 +105,7 @@ def _view_notes(
     if len(names) == len(set(sources)):
         return []
     listed = list_names([*map(column_title, names)])
-    return [f"The clusters were found in these columns alone: {listed}."]
+    return [f"The clusters show mainly in these columns: {listed}."]
 
 
 class Describer:
@@ -133,13 +134,15 @@ class Describer:
         n_rows = len(study.rows)
         self.weights = np.ones(n_rows) if study.weights is None else study.weights
         self.setting = Setting(n_rows, float(self.weights.sum()), named=study.named)
+        self.profiles: dict[bytes, list[ProfileRow]] = {}
         self.reports: dict[str, ClusterReport] = {}
         self.has_gaps = prepared.is_filled.sum(axis=1) > 0
 
         self.cells, cell = common_cells(partitions)
         self.cell_sizes = np.bincount(cell + 1, self.weights)[1:].astype(np.float64)
         points = prepared.matrix if coordinates is None else coordinates
-        self.sample = Sample.of(points, split_by(cell + 1)[1:], rng, study.groups)
+        placed = split_by(np.where(prepared.is_blank, 0, cell + 1))[1:]
+        self.sample = Sample.of(points, placed, rng, study.groups)
         self.features = Features.of(prepared, study.endings, self.sample.rows)
         self.by_mean = columns_by_mean(self.columns, self.sample.rows)
         self.by_mean.update(self.outcomes)
@@ -172,44 +175,67 @@ class Describer:
         cluster. Such a border parts two whose numbers differ.
         """
         codes, study, noun = self.partitions[i], self.study, level.removesuffix("s")
-        comparison = self.comparisons.get(self.keys[i], self.overall)
+        key = self.keys[i]
+        comparison = self.comparisons.get(key, self.overall)
         clusters = self._clusters(codes, names, sides, noun)
         repeats = repeated_categories(self.others, codes)
         if len(clusters) > 1:
-            self._contrast(clusters, codes, comparison, self.scores[self.keys[i]])
-        places = {name: j for j, name in enumerate(column_names(study.table))}
+            self._contrast(clusters, codes, comparison, self.scores[key])
+        in_table = study.prepared.columns if study.is_terms else study.decisions
+        places = {name: j for j, name in enumerate(in_table)}
         for cluster, found in zip(clusters, repeats, strict=True):
             cluster.repeats = [repeat_text(*pair) for pair in found.items()]
             cluster.examples = _examples(
                 study.table, places, cluster, [*self.used, *self.columns]
             )
-        with_blanks = np.full(len(study.is_blank), -1)
-        with_blanks[~study.is_blank] = codes
-        notes = [
-            *notes,
-            *repeat_notes(clusters, repeats, self.used),
-            *size_notes(clusters, with_blanks, study.is_blank),
-            *pile_notes(
-                study.prepared.columns, self.used, clusters, split_by(codes + 1)[1:]
-            ),
-            *cross_table_notes(self.columns, self.used, codes),
-            *gap_notes(self.columns, self.used, codes),
-            *unclear_notes(study.prepared.unclear),
-            *code_notes(self.columns, study.decisions),
-            *_weight_notes(study),
-        ]
+        notes = [*notes, *self._notes(clusters, codes, comparison, repeats)]
         picture = make_picture(
             self.features, self.sample, codes, self.partitions[0], noun
         )
         if study.weights is not None:
             picture.caption += " Weights play no part here."
         report = ClusterReport(labels, clusters, study.decisions, notes, picture)
-        report._join(
-            self.setting,
-            Section(clusters, picture, self._profile(codes, comparison)),
-            self.reports,
-        )
+        if key not in self.profiles:
+            self.profiles[key] = self._profile(codes, comparison)
+        section = Section(clusters, picture, self.profiles[key])
+        report._join(self.setting, section, self.reports)
         return report
+
+    def _notes(
+        self,
+        clusters: list[Cluster],
+        codes: Indices,
+        comparison: Comparison,
+        repeats: list[dict[Hashable, list[str]]],
+    ) -> list[str]:
+        study, columns = self.study, self.study.prepared.columns
+        with_blanks = np.full(len(study.is_blank), -1)
+        with_blanks[~study.is_blank | study.prepared.is_blank.any()] = codes
+        # Of thousands of columns, each note gets only those that it may concern.
+        gappy = set(
+            compress(study.prepared.sources, study.prepared.is_filled.sum(axis=0))
+        )
+        figures = comparison.numbers
+        is_tied = (figures.median == figures.low) | (figures.median == figures.high)
+        tied = set(compress(comparison.numeric, is_tied.any(axis=0)))
+        coarse = {
+            name: study.decisions[name] for name in columns if name in self.by_mean
+        }
+        if study.is_terms:  # Counts of a word are no codes.
+            tied, coarse = set(), {}
+        members = split_by(codes + 1)[1:]
+        return [
+            *repeat_notes(clusters, repeats, self.used),
+            *size_notes(clusters, with_blanks, study.is_blank),
+            *pile_notes(
+                columns, [n for n in self.used if n in tied], clusters, members
+            ),
+            *cross_table_notes(self.columns, self.used, codes),
+            *gap_notes(self.columns, [n for n in self.used if n in gappy], codes),
+            *unclear_notes(study.prepared.unclear),
+            *code_notes(self.columns, coarse),
+            *_weight_notes(study),
+        ]
 
     def _clusters(
         self,

@@ -40,11 +40,11 @@ from skclustsig.separation._classes._levels import (
     occupied,
 )
 from skclustsig.separation._classes._table import AnswerTable
+from skclustsig.separation._summary import list_sizes
 
 _LEVELS = ("clusters", "subclusters", "segments")
 # The test uses a sample of so many rows. Each of its draws is as large.
 _MAX_ROWS = 5_000
-_MAX_LISTED = 12
 
 
 class LatentClassClustering(ClusterMixin, BaseEstimator):
@@ -90,7 +90,8 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         The number of segments.
     bic_margin_ : float
         The BIC of the best traits less that of the best classes, so that above 0 the
-        classes fit better. NaN if there were no classes to test.
+        classes fit better; a pure class is not charged for answers that it never gives.
+        NaN if there were no classes to test.
     n_traits_ : int
         The number of those traits; 0 if there were no classes to test.
     caveats_ : list of str
@@ -227,9 +228,12 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         typicality : ndarray of shape (n_samples,)
             From 0 to 1. Near 0, the row is unlike its cluster.
         """
-        statistics = self._statistics(X)
+        check_is_fitted(self)
+        table, columns = self._table, read_answers(X, self, reset=False)
+        statistics = table.layout.statistics(codes := table.codes(columns))
         labels = self._clusters.predict(statistics)
-        fits = fit_to_class(self._table.layout, self._classes, statistics)
+        n_unknown = table.n_unknown(columns, codes)
+        fits = fit_to_class(table.layout, self._classes, statistics, n_unknown)
         typicality = np.empty(len(labels))
         for label, (known, below) in enumerate(self._reference):
             own = fits[labels == label]
@@ -250,14 +254,14 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         lines = [self._finding]
         if self.n_clusters_ > 1:
             verdict = f"{self.n_clusters_} distinct classes (p = {self.pvalue_:.3g})."
-            lines.insert(0, f"Rows in each: {_list_sizes(self.labels_)}.")
+            lines.insert(0, f"Rows in each: {list_sizes(self.labels_)}.")
         if self.n_segments_ != self.n_clusters_:
             how = "They are a way to divide the rows, and no evidence of groups."
             if self.n_segments_ < self.n_clusters_:
                 how = "They join the classes that are most alike."
             lines.append(
                 f"segment_labels_ has {self.n_segments_} segment(s), of "
-                f"{_list_sizes(self.segment_labels_)} rows. {how}"
+                f"{list_sizes(self.segment_labels_)} rows. {how}"
             )
         return format_summary(verdict, lines, self.caveats_)
 
@@ -368,6 +372,11 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             self._reference.append((known, below / below[-1]))
         if self.n_clusters_ > 1:
             self.caveats_ += small_cluster_caveats(self.labels_)
+        if self.n_segments_ > 1 and (n_blank := np.isnan(codes).all(axis=1).sum()):
+            self.caveats_.append(
+                f"{n_blank:,} row(s) have no answer in the columns used. They took no "
+                "part in the fit, and carry the label that is the most probable."
+            )
         if self.n_clusters_ > 2:
             self.caveats_.append(
                 "The test is of classes against none. Their number is chosen by BIC, "
@@ -402,10 +411,3 @@ def _describe(contest: Contest, alpha: float) -> str:
         f"{n_matched or 'none'} of {contest.n_draws} tables drawn without classes."
         + ("" if n_matched else " More draws could give a smaller p-value.")
     )
-
-
-def _list_sizes(labels: Indices) -> str:
-    sizes = np.bincount(labels)
-    listed = ", ".join(f"{size:,}" for size in sizes[:_MAX_LISTED])
-    more = f", ... down to {sizes.min():,}" if len(sizes) > _MAX_LISTED else ""
-    return listed + more
