@@ -14,7 +14,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import scale
 
-from skclustsig import SignificantClustering
+from skclustsig import SignificantClustering, find_clusters
 
 
 class WardColumns(TransformerMixin, BaseEstimator):
@@ -34,7 +34,7 @@ class WardColumns(TransformerMixin, BaseEstimator):
 
 
 def texts(rng, n, n_words, n_topics=1):
-    """Return TF-IDF of short texts, and their topics. Half the words are the topic's."""
+    """Return TF-IDF of short texts, and their topics, which give half the words."""
     chances = 1 / np.arange(1, 2_001)
     words = rng.choice(2_000, (n, n_words), p=chances / chances.sum())
     topics = rng.integers(n_topics, size=n)
@@ -58,7 +58,7 @@ def _copies(rng, n):
 
 def _gaps(rng, n):
     X = np.where(rng.random((n, 3)) < 0.45, np.nan, rng.normal(size=(n, 3)))
-    return lambda seed: GAP(X, seed)
+    return lambda seed: find_clusters(X, random_state=seed).model[-1]
 
 
 def _picked(rng, n):
@@ -144,12 +144,3 @@ HIDDEN = {
     "4 topics, 12 words": lambda rng, n: (*texts(rng, 2 * n, 12, 4), "cosine"),
     "4 topics, 6 words": lambda rng, n: (*texts(rng, 2 * n, 6, 4), "cosine"),
 }
-
-
-def GAP(X, seed):
-    from skclustsig.preprocessing._impute import DonorImputer
-
-    X = X[~np.isnan(X).all(axis=1)]
-    F = X.copy()
-    DonorImputer(X).fill(F)
-    return SignificantClustering(random_state=seed)._fit(F, None, None, np.isnan(X))

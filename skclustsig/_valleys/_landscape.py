@@ -144,6 +144,7 @@ class Landscape:
         if not self._is_straight(first, second):
             return -np.inf
         line = line_between(self.rows, first, second)
-        depth = AUTO_DEPTH if self.limits.min_depth is None else self.limits.min_depth
+        least = self.limits.min_depth
+        depth = AUTO_DEPTH if least is None else min(least, AUTO_DEPTH)
         # The 1 pays for this second look at the pair.
         return evidence_of_depth(line, depth) - np.log(n_rows / len(line)) - 1

@@ -124,11 +124,17 @@ class Part:
             if start == 0 and max(margins) > 0:
                 # With tidy borders, the parts are the same whichever pieces won.
                 groups, evidence = _cut_at(*trees[np.argmax(margins)], plain)
-                return Cut(tidy_borders(self._first, self.sample, self.graph, groups), evidence)
+                return Cut(
+                    tidy_borders(self._first, self.sample, self.graph, groups), evidence
+                )
             cuts = [_cut_at(*pair, plain) for pair in trees if pair[1].top > 0]
             pool = sorted(pool + cuts, key=_evidence, reverse=True)
             best = max(cuts, key=_evidence, default=None)
-            if best and best.evidence > FIRST_LEVEL and (better := self._improve(best, plain)):
+            if (
+                best
+                and best.evidence > FIRST_LEVEL
+                and (better := self._improve(best, plain))
+            ):
                 pool = sorted([*pool, better], key=_evidence, reverse=True)
             is_due = len(self.points) == len(self._place) <= _FEW_POINTS and start < 3
             if not pool or (pool[0].evidence <= least and not is_due):

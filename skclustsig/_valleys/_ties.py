@@ -80,7 +80,7 @@ class Rounding:
 
 
 def _edges_without_dips(values: Floats, counts: Indices, step: float) -> Floats:
-    """Return edges for the answers of a scale, between which their density has no dip."""
+    """Return edges for the answers of a scale, which leave their density no dip."""
     from_left, from_right = (np.maximum.accumulate(counts[::way]) for way in (1, -1))
     widths = counts / np.minimum(from_left, from_right[::-1])
     ends = np.concatenate([[0], widths.cumsum()]) / widths.sum()

@@ -477,7 +477,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         min_size = first.limits.min_size
         # Where no columns vary together, groups would be those of single columns.
         counted = slice(None if verdict.view.share else 0)
-        subclusters, self.subcluster_pvalues_ = find_subclusters(
+        subclusters, pvalues = find_subclusters(
             points,
             self.labels_,
             counted=(first.kept[counted], first.rows[counted]),
@@ -500,6 +500,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
             rng,
         )
         self.subcluster_labels_ = subclusters
+        self.subcluster_pvalues_ = np.maximum(pvalues, 1 / (self.n_resamples + 1))
         self.segment_labels_ = rank_by_size(segments)[segments]
         self.n_subclusters_ = int(subclusters.max() + 1)
         self.n_segments_ = int(segments.max() + 1)
