@@ -29,8 +29,13 @@ def tidy_borders(
         is_open = votes > 0.01 * votes.sum(axis=1, keepdims=True)
         is_open &= is_straight & is_straight[labels, None]
         is_open[np.arange(len(labels)), labels] = True
+        if is_open.sum() == len(labels):
+            break
         scores = np.full(shares.shape, -np.inf)
-        for group, rows in enumerate(is_open.T):
+        scores[np.arange(len(labels)), labels] = 0
+        is_open &= is_open.sum(axis=1, keepdims=True) > 1
+        for group in np.flatnonzero(is_open.any(axis=0)):
+            rows = is_open[:, group]
             scores[rows, group] = _log_density(points, shares[:, group], points[rows])
         moved = scores.argmax(axis=1)
         smallest = np.minimum(

@@ -1,5 +1,6 @@
 """Tell copies of a row, which are no new evidence, from rows that round alike."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _MIN_DISTINCT = 12
 # from all others as nearly any row does from its fifth neighbour.
 _PILE_COPIES, _PILE_DISTANCE = 6, 1.5
 _MAX_PROBE = 2_000
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Equals(NamedTuple):
@@ -41,14 +43,15 @@ class Equals(NamedTuple):
 
 def find_equals(points: Floats, labels: Labels | None) -> Equals:
     """Return the sets of rows that are equal, in their ``labels`` too."""
-    if len(np.unique(np.round(points[:, 0], 10))) == len(points):
+    keys = np.zeros(len(points), dtype=np.uint64)
+    columns = chain(points.T, [] if labels is None else [labels])
+    for column in columns:  # A hash: two other rows share one once in 2^64.
+        keys ^= (np.round(column, 10) + 0.0).view(np.uint64)
+        keys = (keys ^ (keys >> np.uint64(29))) * _ODD
+    if np.diff(np.sort(keys)).all():
         each = np.arange(len(points))
         return Equals(each, np.ones_like(each), each)
-    keys = np.round(points, 10) + 0.0
-    if labels is not None:
-        keys = np.c_[keys, labels]
-    as_bytes = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel()
-    _, first, sets, sizes = np.unique(as_bytes, True, True, True)
+    _, first, sets, sizes = np.unique(keys, True, True, True)
     return Equals(first, sizes, sets)
 
 
@@ -63,7 +66,7 @@ def exceeds_rounding(distinct: Floats, sizes: Indices) -> bool:
     codes = np.array([np.unique(x, return_inverse=True)[1] for x in distinct.T])
     tops = codes.max(axis=1)
     # Any odd factors serve, as only equality is asked of the sums, which wrap around.
-    factors = np.cumprod(np.full(len(codes), 0x9E3779B97F4A7C15, dtype=np.uint64))
+    factors = np.cumprod(np.full(len(codes), _ODD))
     keys = factors @ codes.astype(np.uint64)
     if tops.max() >= MAX_SHORT_SCALE:
         finest = tops.argmax()

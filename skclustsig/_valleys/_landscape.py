@@ -20,6 +20,8 @@ BEYOND_DOUBT = 10.0
 _MAX_NECK_EDGES = 4
 # Smaller groups have no more rows in a peak than a patch counts anyway.
 _MANY_ROWS = 200
+# Larger groups are both thinned; that loses only valleys narrower than a dozen rows.
+_ROWS_A_SIDE = 4_000
 # With more of a bend, or less sign of a valley, a dip may be only the lump's shape.
 _STRAIGHT_BEND, _SOME_SIGN = 0.08, 0.3
 
@@ -98,7 +100,9 @@ class Landscape:
         edges = sample[graph.contacts(border)]
         if smaller >= _MANY_ROWS:
             enough = min(enough, _SOME_SIGN)
-        found = self.valleys.evidence(first, second, edges, n_rows, enough)
+        step = 1 + smaller // _ROWS_A_SIDE
+        sides = np.ascontiguousarray(first[::step]), np.ascontiguousarray(second[::step])
+        found = self.valleys.evidence(*sides, edges, n_rows / step, enough)
         if smaller >= _MANY_ROWS and _SOME_SIGN < found < BEYOND_DOUBT:
             found = max(found, self._evidence_of_all(first, second, n_rows))
         # The links of a sample that favours remote rows say nothing of the density.

@@ -22,6 +22,8 @@ _FLAT_KURTOSIS = 2.3
 # for too many in a peaked one. Set on the lumps of benchmarks/errors/separation.py.
 _FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.3, 0.9, 0.7
 _BENT = 0.1
+# Among more groups, to measure every union against every neighbour takes too long.
+_MANY_GROUPS = 16
 
 
 def is_flat(rows: Floats) -> bool:
@@ -89,10 +91,16 @@ def final_tree(
     )
     evidence: dict[frozenset[int], float] = {}
     shallow: list[Depth] = []
+    doubtless = max(BEYOND_DOUBT, level)
 
-    def test(a: Indices, b: Indices, border: Indices, _: float) -> float:
+    def test(a: Indices, b: Indices, border: Indices, so_far: float) -> float:
         first, second = (np.flatnonzero(np.bincount(labels[x])) for x in (a, b))
-        sides = _sides(len(members), first, second)
+        sides, edge = _sides(len(members), first, second), graph.edges[border[0]]
+        key = frozenset(np.flatnonzero(sides).tolist())
+        by_gap = doubtless * (1 + math.dist(*graph.points[edge]))
+        if so_far > doubtless and len(members) > _MANY_GROUPS:
+            evidence[key] = doubtless  # Each part of this border was beyond doubt.
+            return by_gap
         n_rows = len(labels) - n_peaked[sides == 0].sum()
         charge = np.average(charges, weights=sizes * (sides != 0))
 
@@ -109,7 +117,6 @@ def final_tree(
                 return evidence_in(landscape)
             return steady_mean(map(evidence_in, versions), level)
 
-        edge = graph.edges[border[0]]
         split = next((each for each in splits if np.ptp(each.groups[edge])), None)
         kept = -np.inf
         if split is not None:
@@ -123,10 +130,8 @@ def final_tree(
             if depth.depth < min_depth:
                 shallow.append(depth)
                 found = 0.0
-        evidence[frozenset(np.flatnonzero(sides).tolist())] = found
-        if found > max(BEYOND_DOUBT, level):
-            return max(BEYOND_DOUBT, level) * (1 + math.dist(*graph.points[edge]))
-        return found
+        evidence[key] = found
+        return by_gap if found > doubtless else found
 
     merges = merge_pieces(graph, labels[landscape.sample], members, test)
     return ValleyTree(merges, landscape, labels, evidence, shallow)
