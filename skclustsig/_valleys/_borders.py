@@ -9,6 +9,8 @@ from skclustsig._valleys._landscape import Landscape
 
 _MAX_BEND = 0.15
 _DEGREES_OF_FREEDOM = 10
+# If a group loses more of its points, EM is on its way to other groups.
+_MOST_MOVED = 0.2
 
 
 def tidy_borders(
@@ -23,7 +25,9 @@ def tidy_borders(
     points, groups = graph.points, split_by(labels)
     bends = [landscape.valleys.bend(sample[group]) for group in groups]
     is_straight = np.less(bends, _MAX_BEND)
-    shares = np.eye(len(groups))[labels]
+    start, shares = labels, np.eye(len(groups))[labels]
+    sizes = np.bincount(labels)
+    most = np.minimum(_MOST_MOVED * sizes, (sizes - landscape.limits.min_size).clip(0))
     for _ in range(5):
         votes = graph.votes(labels)
         is_open = votes > 0.01 * votes.sum(axis=1, keepdims=True)
@@ -38,10 +42,7 @@ def tidy_borders(
             rows = is_open[:, group]
             scores[rows, group] = _log_density(points, shares[:, group], points[rows])
         moved = scores.argmax(axis=1)
-        smallest = np.minimum(
-            [len(group) for group in groups], landscape.limits.min_size
-        )
-        if (np.bincount(moved, minlength=len(groups)) < smallest).any():
+        if (np.bincount(start[moved != start], minlength=len(groups)) > most).any():
             break
         labels, shares = moved, np.exp(scores - scores.max(axis=1, keepdims=True))
         shares /= shares.sum(axis=1, keepdims=True)

@@ -71,11 +71,6 @@ class CountedRows:
         self._roundings = {int(j): Rounding(values[:, j]) for j in tied}
 
     @property
-    def varies(self) -> bool:
-        """Whether one version differs from the next."""
-        return self._changes_values or self._step > 0 or self.table.subjects is not None
-
-    @property
     def _changes_values(self) -> bool:
         return bool(self._roundings) or self.table.refill is not None
 

@@ -26,6 +26,8 @@ _N_CLOSE = 10
 _N_EDGES = 20
 _N_NEIGHBOURS = 48
 _BLOCK_CELLS = 100_000
+# The ratio is above 0.9 for a convex lump, and below 0.75 for a helix or a roll.
+_THIN_RATIO, _THIN_ROWS = 0.8, 400
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Graph:
     weights: Floats
     #: Each point's nearest others, in order; the first of them are its edges.
     nearest: Indices
+    #: Each point's mean distance to its nearest few.
+    radius: Floats
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -105,7 +109,7 @@ def neighbour_graph(points: Floats) -> Graph:
     sparseness = np.append(lengths[:, :k], spans)
     sparseness += (radius[edges[:, 0]] + radius[edges[:, 1]]) / 2
     order = np.argsort(sparseness)
-    return Graph(points, edges.take(order, axis=0), weights[order], nearest)
+    return Graph(points, edges.take(order, axis=0), weights[order], nearest, radius)
 
 
 def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
@@ -124,6 +128,22 @@ def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
     return bridges, np.linalg.norm(
         points[bridges[:, 0]] - points[bridges[:, 1]], axis=1
     )
+
+
+def is_thin(rows: Floats) -> bool:
+    """Tell whether rows lie along a curve or a sheet that bends in their widest axes.
+
+    They are then much closer together than they are with each axis shuffled.
+    """
+    rows = rows[:: 1 + len(rows) // _THIN_ROWS]
+    if len(rows) < 2 * _N_CLOSE or rows.shape[1] == 1:
+        return False
+    rows = rows - rows.mean(axis=0)
+    rows = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -3:]
+    # This is a measure of shape, which any one shuffle serves: it needs no seed.
+    shuffled = np.random.default_rng(0).permuted(rows, axis=0)
+    gaps = [nearest_others(x, 3)[0].mean() for x in (rows, shuffled)]
+    return bool(gaps[0] < _THIN_RATIO * gaps[1])
 
 
 def graph_pieces(graph: Graph, min_size: int) -> Indices:

@@ -9,7 +9,7 @@ from skclustsig._geometry._samples import nearest_point
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._depth import Depth, depth_of, evidence_of_depth, line_between
-from skclustsig._valleys._graph import Graph, neighbour_graph
+from skclustsig._valleys._graph import Graph, is_thin, neighbour_graph
 from skclustsig._valleys._valley_kernel import Valleys
 
 #: No lump is exactly straight, so with enough rows any would show a fainter valley.
@@ -22,6 +22,8 @@ _MAX_NECK_EDGES = 4
 _MANY_ROWS = 200
 # Larger groups are both thinned; that loses only valleys narrower than a dozen rows.
 _ROWS_A_SIDE = 4_000
+# How far a row is shaken, as a share of its distance to its nearest few.
+_SHAKE = 0.3
 # With more of a bend, or less sign of a valley, a dip may be only the lump's shape.
 _STRAIGHT_BEND, _SOME_SIGN = 0.08, 0.3
 
@@ -55,19 +57,26 @@ class Landscape:
         """The kernel that measures valleys among the rows."""
         return Valleys(self.rows, self.graph.close_links if self.is_whole else None)
 
-    def varied(self, rows: Floats, kept: Indices) -> "Landscape":
+    def varied(
+        self, rows: Floats, kept: Indices, rng: np.random.Generator
+    ) -> "Landscape":
         """Return the landscape of another version of the rows, with this one's graph.
 
         What touches what is much the same in every version, and the graph is dear.
+        The rows are shaken a little too. A real valley hardly changes then, while a
+        narrow gap that the search picked from many closes.
         """
         other = Landscape(self.rows, kept, self.sample, self.limits)
-        other.rows, other.graph = rows, self.graph
+        other.graph = self.graph
         if np.array_equal(kept, self.kept):
             other.kept, other.owner = self.kept, self.owner
         else:
             other.owner, other.is_whole = nearest_point(rows, self.points), False
+        n_dims, sampled = rows.shape[1], len(self.sample) / len(self.rows)
+        shake = _SHAKE * sampled ** (1 / n_dims) / np.sqrt(n_dims) * self.graph.radius
+        other.rows = rows + shake[other.owner, None] * rng.standard_normal(rows.shape)
         links = self.graph.close_links if other.is_whole else None
-        other.valleys = Valleys(rows, links, self.rows)
+        other.valleys = Valleys(other.rows, links, self.rows)
         return other
 
     @cached_property
@@ -88,11 +97,13 @@ class Landscape:
         border: Indices,
         n_rows: int,
         enough: float = -np.inf,
+        largest: float = np.inf,
     ) -> float:
         """Return the evidence for a valley between two groups of rows.
 
         ``graph`` is that of the rows ``sample``, and ``border`` numbers its edges that
-        join the groups. The chances of such a valley in ``n_rows`` are charged.
+        join the groups. The chances of such a valley in ``n_rows`` are charged. Only
+        the ``largest`` number of each group's rows around a place are looked at.
         """
         smaller = min(len(first), len(second))
         if smaller < self.limits.min_size:
@@ -101,9 +112,14 @@ class Landscape:
         if smaller >= _MANY_ROWS:
             enough = min(enough, _SOME_SIGN)
         step = 1 + smaller // _ROWS_A_SIDE
-        sides = np.ascontiguousarray(first[::step]), np.ascontiguousarray(second[::step])
-        found = self.valleys.evidence(*sides, edges, n_rows / step, enough)
-        if smaller >= _MANY_ROWS and _SOME_SIGN < found < BEYOND_DOUBT:
+        sides = (
+            np.ascontiguousarray(first[::step]),
+            np.ascontiguousarray(second[::step]),
+        )
+        found = self.valleys.evidence(
+            *sides, edges, n_rows / step, enough, largest / step
+        )
+        if _MANY_ROWS <= smaller <= largest and _SOME_SIGN < found < BEYOND_DOUBT:
             found = max(found, self._evidence_of_all(first, second, n_rows))
         # The links of a sample that favours remote rows say nothing of the density.
         if len(border) < _MAX_NECK_EDGES * smaller and self.is_whole:
@@ -141,7 +157,9 @@ class Landscape:
 
     def _is_straight(self, first: Indices, second: Indices) -> bool:
         groups = np.concatenate([first, second]), first, second
-        return all(self.valleys.bend(group) < _STRAIGHT_BEND for group in groups)
+        if any(self.valleys.bend(group) > _STRAIGHT_BEND for group in groups):
+            return False
+        return not any(is_thin(self.rows[x[:: 1 + len(x) // 200]]) for x in groups[1:])
 
     def _evidence_of_all(self, first: Indices, second: Indices, n_rows: int) -> float:
         """Return evidence that keeps growing with the rows, unlike a patch's."""

@@ -94,7 +94,7 @@ class Part:
         self, start: int, level: float, rng: np.random.Generator
     ) -> Iterator[tuple[Indices, MergeTree]]:
         """Yield several ways to cut the points into pieces, each with its tree."""
-        n, landscape = len(self.points), self.versions[start]
+        n, landscape = len(self.points), self._first
         counts, least = _PIECES[start % len(_PIECES)]
         k_values = [k for k in counts if k == 2 or least * k <= n]
         n_init = 1 if start else 2
@@ -160,7 +160,7 @@ class Part:
 
     def _judge(self, cut: Cut, level: float) -> Cut:
         """Return a cut with its mean evidence over the versions, if that can matter."""
-        if len(self.versions) == 1 or cut.evidence < level - _SAFE_MARGIN:
+        if cut.evidence < level - _SAFE_MARGIN:
             return cut
         values = (self.merge(cut.groups, each).top for each in self.versions)
         return Cut(cut.groups, steady_mean(values, level))

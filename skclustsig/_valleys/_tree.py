@@ -6,28 +6,29 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skclustsig._geometry._partitions import split_by
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._depth import Depth
+from skclustsig._valleys._graph import is_thin
 from skclustsig._valleys._landscape import BEYOND_DOUBT, Landscape
 from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, merge_pieces
 from skclustsig._valleys._search import Split
 from skclustsig._valleys._versions import Versions, steady_mean
 
-# Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3.
-_FLAT_KURTOSIS = 2.3
+# Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3; and the bend of an arc.
+_FLAT_KURTOSIS, _BENT = 2.3, 0.1
 # The line's table allows for too few cuts in a flat group, above all in a bent one, and
 # for too many in a peaked one. Set on the lumps of benchmarks/errors/separation.py.
-_FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.3, 0.9, 0.7
-_BENT = 0.1
-# Among more groups, to measure every union against every neighbour takes too long.
-_MANY_GROUPS = 16
+_FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.45, 0.6, 1.3
+# In so few rows, a chance gap in a curve is as wide as the space between its turns. So
+# only this share of them, on each side of the place where two groups meet, is evidence.
+_SPARSE_CURVE, _NEAR_SHARE, _FEWEST_NEAR = 160, 1 / 8, 12
 
 
 def is_flat(rows: Floats) -> bool:
     """Tell whether a group is flat along its widest axis, and not peaked."""
+    rows = rows[:: 1 + len(rows) // 2_000]
     rows = rows - rows.mean(axis=0)
     along = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -1]
     return bool(np.mean(along**4) < _FLAT_KURTOSIS * np.mean(along**2) ** 2)
@@ -52,18 +53,13 @@ class ValleyTree:
         return replace(self, merges=self.merges.capped(caps))
 
     def depths(self, level: float) -> Floats:
-        """Return the depth, with its interval, of each merge above a level."""
+        """Return the depth, with its interval, of each merge at or above a level."""
         members, found = self.merges.members(), []
-        for first, second in self.merges.children[self.merges.levels > level]:
-            sides = _sides(len(members), members[first], members[second])
+        for first, second in self.merges.children[self.merges.levels >= level]:
+            sides = np.zeros(len(members), dtype=np.intp)
+            sides[members[first]], sides[members[second]] = 1, -1
             found.append(self.landscape.depth(*self.landscape.pair(sides[self.labels])))
         return np.reshape(found, (-1, 3))
-
-
-def _sides(n_groups: int, first: ArrayLike, second: ArrayLike) -> Indices:
-    sides = np.zeros(n_groups, dtype=np.intp)
-    sides[np.asarray(first)], sides[np.asarray(second)] = 1, -1
-    return sides
 
 
 def final_tree(
@@ -74,64 +70,104 @@ def final_tree(
 ) -> ValleyTree:
     """Merge groups of all rows, charging each valley for its chances in them all.
 
-    Chance makes valleys where the density is flat, and hardly in a group that rises to
-    one peak. So the chances are counted in the pair and in the flat groups. Two groups
-    that one of the ``splits`` parted keep its evidence, unless they show no sign of a
-    valley themselves.
+    ``labels_in`` gives the groups of a version's rows, and ``splits`` are the steps of
+    the search that found them, if there was one.
     """
-    labels_in, landscape = cache(labels_in), versions.first
-    labels, graph = labels_in(landscape), landscape.graph
-    members, min_depth = split_by(labels), landscape.limits.min_depth
-    sizes, some = np.bincount(labels), [x[:: 1 + len(x) // 2_000] for x in members]
-    flat = np.array([is_flat(landscape.rows[rows]) for rows in some])
-    bent = np.array([landscape.valleys.bend(rows) > _BENT for rows in members])
-    n_peaked, charges = (
-        np.where(flat, 0, sizes),
-        np.where(flat, _FLAT_CHARGE + _BENT_CHARGE * bent, -PEAK_CREDIT),
-    )
-    evidence: dict[frozenset[int], float] = {}
-    shallow: list[Depth] = []
-    doubtless = max(BEYOND_DOUBT, level)
+    judge, landscape = _Judge(versions, labels_in, level, splits), versions.first
+    pieces = judge.labels[landscape.sample]
+    merges = merge_pieces(landscape.graph, pieces, judge.members, judge.height)
+    return ValleyTree(merges, landscape, judge.labels, judge.evidence, judge.shallow)
 
-    def test(a: Indices, b: Indices, border: Indices, so_far: float) -> float:
-        first, second = (np.flatnonzero(np.bincount(labels[x])) for x in (a, b))
-        sides, edge = _sides(len(members), first, second), graph.edges[border[0]]
-        key = frozenset(np.flatnonzero(sides).tolist())
-        by_gap = doubtless * (1 + math.dist(*graph.points[edge]))
-        if so_far > doubtless and len(members) > _MANY_GROUPS:
-            evidence[key] = doubtless  # Each part of this border was beyond doubt.
-            return by_gap
-        n_rows = len(labels) - n_peaked[sides == 0].sum()
-        charge = np.average(charges, weights=sizes * (sides != 0))
+
+class _Judge:
+    """Measures the valleys between unions of groups, and remembers them."""
+
+    def __init__(
+        self,
+        versions: Versions,
+        labels_in: Callable[[Landscape], Indices],
+        level: float,
+        splits: Sequence[Split],
+    ) -> None:
+        self.versions, self.level, self.splits = versions, level, splits
+        self.first, self.labels_in = versions.first, cache(labels_in)
+        self.labels = self.labels_in(self.first)
+        self.members, self.sizes = split_by(self.labels), np.bincount(self.labels)
+        self.is_flat = np.array([is_flat(self.first.rows[x]) for x in self.members])
+        self.charges = np.where(self.is_flat, _FLAT_CHARGE, -PEAK_CREDIT)
+        for group in np.flatnonzero(self.is_flat):
+            rows = self.members[group]
+            if self.first.valleys.bend(rows) > _BENT or is_thin(self.first.rows[rows]):
+                self.charges[group] += _BENT_CHARGE
+        self.evidence: dict[frozenset[int], float] = {}
+        self.shallow: list[Depth] = []
+
+    def height(self, a: Indices, b: Indices, border: Indices, _: float) -> float:
+        """Return the evidence between two sets of rows; beyond doubt, their gap."""
+        sides, graph = np.zeros(len(self.members), dtype=np.intp), self.first.graph
+        sides[self.labels[a]], sides[self.labels[b]] = 1, -1
+        doubtless = max(BEYOND_DOUBT, self.level)
+        # A union of unlike groups can hide a valley that each of them shows.
+        touching = np.unique(
+            self.labels[self.first.sample[graph.contacts(border)]] @ [len(sides), 1]
+        )
+        found = min(
+            self.evidence.get(frozenset(divmod(code, len(sides))), -np.inf)
+            for code in touching.tolist()
+        )
+        if found <= doubtless:
+            found = max(found, self._deep_evidence(a, b, border, sides))
+        self.evidence[frozenset(np.flatnonzero(sides).tolist())] = found
+        if found <= doubtless:
+            return found
+        return doubtless * (1 + math.dist(*graph.points[graph.edges[border[0]]]))
+
+    def _deep_evidence(
+        self, a: Indices, b: Indices, border: Indices, sides: Indices
+    ) -> float:
+        found, least = self._evidence(a, b, border, sides), self.first.limits.min_depth
+        if least and found > self.level:
+            depth = self.first.depth(a, b, border)
+            if depth.depth < least:
+                self.shallow.append(depth)
+                return 0.0
+        return found
+
+    def _evidence(
+        self, a: Indices, b: Indices, border: Indices, sides: Indices
+    ) -> float:
+        first, is_in = self.first, sides != 0
+        # Chance makes valleys where the density is flat, and hardly in a group that
+        # rises to one peak. So the chances are counted in the pair and the flat groups.
+        n_rows, n_pair = self.sizes[is_in | self.is_flat].sum(), len(a) + len(b)
+        charge = self.charges[is_in] @ self.sizes[is_in] / n_pair
+        is_curve = (
+            2 * _FEWEST_NEAR < n_pair <= _SPARSE_CURVE
+            and self.is_flat[is_in].any()
+            and any(
+                is_thin(first.rows[rows]) for rows in (np.r_[a, b], max(a, b, key=len))
+            )
+        )
+        largest = max(_FEWEST_NEAR, _NEAR_SHARE * n_pair) if is_curve else np.inf
 
         @cache
         def evidence_in(each: Landscape) -> float:
             rows = a, b
-            if each.kept is not landscape.kept:
-                marks = sides[labels_in(each)]
+            if each.kept is not first.kept:
+                marks = sides[self.labels_in(each)]
                 rows = np.flatnonzero(marks > 0), np.flatnonzero(marks < 0)
-            return each.evidence(each.sample, graph, *rows, border, n_rows) - charge
+            graph, sample = first.graph, first.sample
+            return (
+                each.evidence(sample, graph, *rows, border, n_rows, largest=largest)
+                - charge
+            )
 
-        def mean_beside(level: float) -> float:
-            if len(versions) == 1:
-                return evidence_in(landscape)
-            return steady_mean(map(evidence_in, versions), level)
-
-        split = next((each for each in splits if np.ptp(each.groups[edge])), None)
-        kept = -np.inf
-        if split is not None:
+        # Groups that the search parted keep its evidence, unless they show no sign of
+        # a valley themselves.
+        edge, kept = first.graph.edges[border[0]], -np.inf
+        split = next((each for each in self.splits if np.ptp(each.groups[edge])), None)
+        if split is not None and not is_curve:
             kept = split.evidence - np.log(max(n_rows / split.n_rows, 1)) - charge
-        if kept > level and (found := mean_beside(FIRST_LEVEL)) > FIRST_LEVEL:
-            found = max(found, kept)
-        elif (found := mean_beside(level)) > FIRST_LEVEL:
-            found = max(found, min(kept, level))
-        if min_depth and found > level:
-            depth = landscape.depth(a, b, border)
-            if depth.depth < min_depth:
-                shallow.append(depth)
-                found = 0.0
-        evidence[key] = found
-        return by_gap if found > doubtless else found
-
-    merges = merge_pieces(graph, labels[landscape.sample], members, test)
-    return ValleyTree(merges, landscape, labels, evidence, shallow)
+        values = map(evidence_in, self.versions)
+        found = steady_mean(values, FIRST_LEVEL if kept > self.level else self.level)
+        return float(max(found, kept) if found > FIRST_LEVEL else found)

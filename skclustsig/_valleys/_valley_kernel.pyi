@@ -16,6 +16,7 @@ class Valleys:
         edges: Indices,
         n_rows: float,
         enough: float = ...,
+        largest: float = ...,
     ) -> float: ...
     def profile(
         self, first: Indices, second: Indices, edges: Indices, n_rows: float

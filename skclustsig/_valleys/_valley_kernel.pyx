@@ -56,15 +56,17 @@ cdef class Valleys(Patch):
         const Py_ssize_t[:, ::1] edges,
         double n_rows,
         double enough=-INFINITY,
+        double largest=INFINITY,
     ):
         """Return the evidence that two disjoint groups are parted wherever they touch.
 
         ``edges`` join the groups, densest first. Each place takes the best of its
         patches, charged for the number of such patches in ``n_rows`` rows, and the
         weakest place decides. Below ``enough`` the result is only an upper bound.
+        No patch has more than ``largest`` rows a side.
         """
         cdef Py_ssize_t[::1] chosen = np.empty(2, dtype=np.intp)
-        return self.search(first, second, edges, n_rows, enough, chosen)
+        return self.search(first, second, edges, n_rows, enough, largest, chosen)
 
     def profile(
         self,
@@ -76,7 +78,7 @@ cdef class Valleys(Patch):
         """Return the deciding patch's two sides on its line, and the valley's place."""
         cdef Py_ssize_t[::1] chosen = np.empty(2, dtype=np.intp)
         cdef Profile found
-        self.search(first, second, edges, n_rows, -INFINITY, chosen)
+        self.search(first, second, edges, n_rows, -INFINITY, INFINITY, chosen)
         self.measure_from(edges[chosen[0], 0], edges[chosen[0], 1], first, second)
         self.gather(len(first), len(second), chosen[1], len(first) + len(second))
         found.place = 0.5
@@ -100,10 +102,12 @@ cdef class Valleys(Patch):
         const Py_ssize_t[:, ::1] edges,
         double n_rows,
         double enough,
+        double largest,
         Py_ssize_t[::1] chosen,
     ) noexcept nogil:
         cdef Py_ssize_t n0 = first.shape[0], n1 = second.shape[0], smaller = min(n0, n1)
         cdef Py_ssize_t a, b, edge, size, last, best_size = 0
+        cdef Py_ssize_t top = <Py_ssize_t>min(max(n0, n1), largest)
         cdef Py_ssize_t[MAX_SITES] sites
         cdef double[MAX_SITES] reach
         cdef double weakest = INFINITY, best, found, charge, whole = 0
@@ -118,7 +122,7 @@ cdef class Valleys(Patch):
                     break
             else:
                 self.measure_from(edges[edge, 0], edges[edge, 1], first, second)
-                best, size, last = -INFINITY, max(n0, n1), max(n0, n1)
+                best, size, last = -INFINITY, top, max(n0, n1)
                 while best < min(weakest, PLAIN):
                     self.gather(n0, n1, size, last)
                     charge = PLACE_CHARGE * log(
@@ -131,7 +135,7 @@ cdef class Valleys(Patch):
                     else:
                         found = whole = self.patch_evidence(enough + charge) - charge
                         whole_first, whole_m = self.n_first, self.m
-                    if found > best or size == max(n0, n1):
+                    if found > best or size == top:
                         best, best_size = found, size
                     last, size = size, size // 2
                     if last > smaller and 2 * size < 3 * smaller:

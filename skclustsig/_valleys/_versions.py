@@ -40,21 +40,16 @@ class Versions:
             cells = farthest_first_cells(rows) if labels is None else labels[kept] + 1
             sample = sample_rows(cells, limits.max_samples, self._rng)
         self.first = Landscape(rows, kept, sample, limits)
-        self._made = [self.first]
-        most = min(_MAX_VERSIONS, _MAX_ROWS // len(rows))
-        self._count = max(most, 1) if counted.varies else 1
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, number: int) -> Landscape:
-        while len(self._made) <= number % len(self):
-            kept, rows = self.counted.draw(self.space, self.points, self._rng)
-            self._made.append(self.first.varied(rows, kept))
-        return self._made[number % len(self)]
+        self._count = min(_MAX_VERSIONS, _MAX_ROWS // len(rows))
+        self._made = [] if self._count > 1 else [self.first]
 
     def __iter__(self) -> Iterator[Landscape]:
-        return (self[number] for number in range(len(self)))
+        """Yield the versions on which to judge what was found in the first."""
+        for number in range(max(self._count, 1)):
+            if number == len(self._made):
+                kept, rows = self.counted.draw(self.space, self.points, self._rng)
+                self._made.append(self.first.varied(rows, kept, self._rng))
+            yield self._made[number]
 
 
 def steady_mean(values: Iterable[float], level: float) -> float:

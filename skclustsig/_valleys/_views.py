@@ -22,7 +22,7 @@ from skclustsig._input._limits import MAX_SHORT_SCALE
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
-from skclustsig._valleys._graph import nearest_others
+from skclustsig._valleys._graph import is_thin
 from skclustsig._valleys._valley_kernel import line_evidence
 
 #: The share of alpha for the whole table. Each of the other three views has a third of
@@ -38,9 +38,8 @@ _MOST_COLUMNS = 0.75
 _ROWS_PER_DIMENSION = 10
 # The directions kept beside the best, and their width: enough to part a curve's folds.
 _N_BESIDE, _BESIDE_WIDTH = 6, 0.4
-# In their widest axes, rows on a curve are this much closer than shuffled ones are;
-# or the square of the widest explains this share of another.
-_N_WIDEST, _SHADOW_RATIO, _SHADOW_BEND = 3, 0.85, 0.3
+# On a bent lump, the square of the widest axis explains this share of another.
+_SHADOW_BEND = 0.3
 
 
 class View(NamedTuple):
@@ -157,7 +156,7 @@ def hidden_directions(
             break
         found.append(rest @ direction)
         rest = rest @ np.linalg.svd(direction[:, None])[0][:, 1:]
-    if not found or any(_is_shadow(points, each, rng) for each in found):
+    if not found or any(_is_shadow(points, each) for each in found):
         return None
     if rest.shape[1] > _N_BESIDE:
         # The directions that the found ones predict best, by their powers up to four.
@@ -173,29 +172,14 @@ def hidden_directions(
     return View("directions", space, _VIEW_SHARE / n_axes, order[:n_main])
 
 
-def _is_shadow(points: Floats, direction: Floats, rng: np.random.Generator) -> bool:
-    """Tell whether the rows at the two ends of a direction lie on a curve or a sheet.
-
-    They are then much closer together than they are with each of their axes shuffled.
-    """
-    points = points[:: 1 + len(points) // 1_000]
+def _is_shadow(points: Floats, direction: Floats) -> bool:
+    """Tell whether rows are bent as a whole, or thin at either end of a direction."""
     squares = _standardized(np.square(points[:, :1]))
-    if (
-        np.square(squares.T @ _standardized(points[:, 1:]) / len(points)).max()
-        > _SHADOW_BEND
-    ):
-        return True
-    is_above, ratios = points @ direction > 0, []
-    for side in (points[is_above], points[~is_above]):
-        if len(side) >= _MIN_ROWS / 2:
-            side = side - side.mean(axis=0)
-            side = side @ np.linalg.eigh(side.T @ side)[1][:, -_N_WIDEST:]
-            gaps = [
-                nearest_others(x, 3)[0].mean()
-                for x in (side, rng.permuted(side, axis=0))
-            ]
-            ratios.append(gaps[0] / gaps[1])
-    return min(ratios, default=1) < _SHADOW_RATIO
+    bends = np.square(squares.T @ _standardized(points[:, 1:]) / len(points))
+    is_above = points @ direction > 0
+    return bends.max() > _SHADOW_BEND or any(
+        is_thin(points[side]) for side in (is_above, ~is_above)
+    )
 
 
 def _flattest(white: Floats) -> tuple[Floats, float]:
