@@ -5,7 +5,7 @@ narwhals refuses repeated column names and is too slow to call in every draw.
 """
 
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any, TypeAlias
@@ -35,6 +35,30 @@ def frame_library(X: object) -> str | None:
         if isinstance(X, getattr(sys.modules.get(library), name, ())):
             return library
     return None
+
+
+def is_annotated(X: object) -> bool:
+    """Tell whether X is an AnnData, by its class: a frame may have such columns."""
+    return all(hasattr(type(X), name) for name in ("obs", "obsm", "var_names", "X"))
+
+
+def refuse_unknown(X: object, name: str = "X") -> None:
+    """Raise for an object that NumPy could only read cell by cell, perhaps for ever."""
+    if is_annotated(X):
+        raise TypeError(
+            f"{name} is an AnnData, which only find_clusters, describe_clusters and "
+            "merge_clusters take. Pass its obsm['X_pca'], or its X."
+        )
+    protocols = "__array__", "__array_interface__", "__array_struct__", "__buffer__"
+    is_known = isinstance(X, Sequence | Mapping | memoryview) or sparse.issparse(X)
+    is_known = is_known or any(hasattr(X, protocol) for protocol in protocols)
+    # A lazy frame gets its own advice, and so does whatever has no rows at all.
+    is_known = is_known or hasattr(X, "collect") or not hasattr(X, "__getitem__")
+    if not (is_known or frame_library(X)):
+        raise TypeError(
+            f"{name} must be an array, or a table of pandas, polars or pyarrow; got a "
+            f"{type(X).__name__}. Convert it to one of those."
+        )
 
 
 def wrap(X: Table) -> nw.DataFrame[Any]:
@@ -93,6 +117,7 @@ def as_table(X: Any, name: str = "X") -> Table:
             "reduce it with TruncatedSVD. SignificantClustering and merge_clusters "
             "take sparse input."
         )
+    refuse_unknown(X, name)
     table = as_rows(X)
     if len(table.shape) != 2:
         advice = "Reshape your data, or read it into a DataFrame first."

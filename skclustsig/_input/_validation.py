@@ -20,6 +20,7 @@ from skclustsig._input._frames import (
     for_pipelines,
     frame_library,
     has_number_types,
+    refuse_unknown,
     unmask,
 )
 from skclustsig._input._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
@@ -149,6 +150,7 @@ def check_data(
             f"{owner} needs dense data here, and X is sparse. Reduce it first: "
             f"make_pipeline(TruncatedSVD(50), {step})."
         )
+    refuse_unknown(X)
     X, is_frame = unmask(X), frame_library(X) is not None
     min_rows = min_rows if reset else 1
     if accept_rows and len((X := as_rows(X)).shape) != 2:

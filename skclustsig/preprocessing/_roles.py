@@ -15,6 +15,7 @@ from skclustsig._input._wording import list_names
 from skclustsig._typing import Mask
 from skclustsig.preprocessing._blocks import find_blocks
 from skclustsig.preprocessing._circles import declared_period, find_period
+from skclustsig.preprocessing._kinds import columns_by_kinds
 from skclustsig.preprocessing._read import as_amounts, as_categories
 from skclustsig.preprocessing._recognize import AS_NUMBERS, Reading, recognize
 from skclustsig.preprocessing._rules import MAX_LEVELS
@@ -22,10 +23,10 @@ from skclustsig.preprocessing._rules import MAX_LEVELS
 ColumnChoices: TypeAlias = (
     Mapping[Hashable, str | tuple[str, float]] | Iterable[Hashable] | None
 )
+#: A column's role, and the reason for it.
+Role: TypeAlias = tuple[str, str]
 
 _CHOICES = ("use", "describe", "ignore", "category", *AS_NUMBERS)
-# This many numeric columns are worth clustering, however many categories there are.
-_ENOUGH_NUMERIC = 8
 
 
 @dataclass(frozen=True)
@@ -146,37 +147,40 @@ def has_value(columns: Iterable[Column]) -> Mask:
 
 def assign_roles(
     readings: Sequence[Reading], choices: Sequence[str | None], only_chosen: bool
-) -> tuple[list[tuple[str, str]], list[list[int]]]:
-    """Return each column's role with its reason, and the blocks in one unit.
+) -> tuple[dict[str, list[Role]], list[list[int]]]:
+    """Return each column's role for each of ``KINDS``, and the blocks in one unit.
 
     The readings of mostly empty columns, and of those in blocks, get a new sort.
     """
-    roles, blocks = _roles_by_sort(readings, choices, only_chosen)
+    by_kinds, blocks = _roles_by_sort(readings, choices, only_chosen)
     # Blank rows must not make a column look empty, even if they have an id and a site.
     # But a few sparse columns do not make blanks of rows that many others fill.
     usable = [
         j for j, r in enumerate(readings) if r.sort not in ("unusable", "context")
     ]
-    used = [j for j, (role, _) in enumerate(roles) if role == "use"]
+    used = [j for j, (role, _) in enumerate(by_kinds["auto"]) if role == "use"]
     judges = used if only_chosen or 2 * len(used) >= len(usable) else usable + used
     rows = has_value(readings[j].column for j in judges or range(len(readings)))
-    for reading, choice in zip(readings, choices, strict=True):
-        share = np.isnan(reading.column.values[rows]).mean() if rows.any() else 1
+    shares = np.ones(len(readings))
+    if rows.any():
+        shares = np.array([np.isnan(r.column.values) for r in readings])[:, rows]
+        shares = shares.mean(axis=1)
+    for reading, choice, share in zip(readings, choices, shares, strict=True):
         if choice is None and share > 0.5 and reading.reason != "empty":
             reading.sort, reading.is_unclear = "unusable", False
             reading.reason = f"mostly empty: {min(share, 0.99):.0%} missing"
     if any(reading.reason.startswith("mostly empty") for reading in readings):
-        roles, blocks = _roles_by_sort(readings, choices, only_chosen)
+        by_kinds, blocks = _roles_by_sort(readings, choices, only_chosen)
     for block in blocks:
         for j in block:
             readings[j].sort = "measurement"
-    return roles, blocks
+    return by_kinds, blocks
 
 
 def _roles_by_sort(
     readings: Sequence[Reading], choices: Sequence[str | None], only_chosen: bool
-) -> tuple[list[tuple[str, str]], list[list[int]]]:
-    roles: dict[int, tuple[str, str]] = {}
+) -> tuple[dict[str, list[Role]], list[list[int]]]:
+    roles: dict[int, Role] = {}
     for j, (reading, choice) in enumerate(zip(readings, choices, strict=True)):
         if reading.sort == "unusable":
             roles[j] = "ignore", reading.reason
@@ -198,25 +202,16 @@ def _roles_by_sort(
     for j, size in sizes.items():
         roles.setdefault(j, ("use", f"one of {size} columns in one unit"))
 
-    sorts = ["measurement" if j in sizes else readings[j].sort for j in in_play]
-    n_numeric, n_coarse = sorts.count("measurement"), sorts.count("coarse")
-    # A column of few values cuts the table into slices, as a category does. Many of
-    # them together, as in a questionnaire, are the measurements.
-    uses = {"measurement": True, "coarse": n_numeric < max(n_coarse, 2)}
-    n_numeric += n_coarse * uses["coarse"]
-    uses["lopsided"] = n_numeric < 2
-    n_numeric += sorts.count("lopsided") * uses["lopsided"]
-    uses["category"] = (
-        sorts.count("category") >= 2 * n_numeric and n_numeric < _ENOUGH_NUMERIC
-    )
-    if uses["category"] and "category" in sorts:
-        uses["coarse"] = uses["lopsided"] = True
-    uses["scattered"] = set(sorts) == {"scattered"}
-    for j in in_play:
-        if j not in roles:
-            role = "use" if uses[readings[j].sort] else "describe"
-            roles[j] = role, readings[j].reason
-    return [roles[j] for j in range(len(readings))], blocks
+    asked = {j for j in in_play if j in roles}
+    by_kinds = {}
+    for kinds, used in columns_by_kinds(readings, in_play, asked, blocks).items():
+        by_kinds[kinds] = own = [roles.get(j, ("", "")) for j in range(len(readings))]
+        for j in in_play:
+            if j not in used:
+                own[j] = "describe", readings[j].reason
+            elif j not in asked:
+                own[j] = "use", readings[j].reason
+    return by_kinds, blocks
 
 
 def describe_decisions(

@@ -22,6 +22,10 @@ _ID_NAMES = {"index", "idx", "row", "rowname", "rownames", "rowid", "unnamed", "
 _CODE_WORDS = {"code", "key", "sku", "phone", "batch", "site", "plate"}
 _CODE_WORDS |= {"subject", "group", "cluster", "label", "region", "type", "category"}
 _CODE_WORDS |= {"district", "tract", "station", "participant", "respondent"}
+#: Words that name the one on whom several rows may be measured.
+SUBJECT_WORDS = {"id", "subject", "subj", "participant", "respondent", "patient"}
+SUBJECT_WORDS |= {"donor", "person", "animal", "mouse"}
+_CODE_WORDS |= SUBJECT_WORDS
 _SERIAL_WORDS = {"no", "nr", "num", "number", "timestamp", "date"}
 
 
@@ -195,6 +199,25 @@ NUMBER_RULES: Sequence[Rule[Numbers]] = (
     ),
     Rule(lambda _: True, "measurement", "a measurement"),
 )
+
+_ID_REASONS = (
+    "an id, by its name",
+    NAMED_CODE,
+    "the number of a group of adjacent rows",
+)
+# Unless their name says otherwise, these count visits or time.
+_COUNTERS = ("a counter that starts again",)
+
+
+def may_name_subjects(column: Column, reason: str) -> bool:
+    """Tell whether a column that the rules gave this reason may hold subjects' ids."""
+    if column.levels is not None:
+        return reason not in ("a date or time", "a category") or _is_named(column)
+    return reason in _ID_REASONS or (reason in _COUNTERS and _is_named(column))
+
+
+def _is_named(column: Column) -> bool:
+    return head_word(name_words(column.name)) in SUBJECT_WORDS
 
 
 def first_rule(rules: Sequence[Rule[_F]], facts: _F) -> tuple[str, str]:

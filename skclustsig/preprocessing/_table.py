@@ -3,7 +3,8 @@
 import textwrap
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from skclustsig.preprocessing._encoders import (
     scale_blocks,
 )
 from skclustsig.preprocessing._impute import DonorImputer
+from skclustsig.preprocessing._kinds import KINDS
 from skclustsig.preprocessing._read import read_raw
 from skclustsig.preprocessing._roles import (
     ColumnChoices,
@@ -37,6 +39,7 @@ from skclustsig.preprocessing._roles import (
     read_as_chosen,
     settle_period,
 )
+from skclustsig.preprocessing._rules import may_name_subjects
 
 
 @dataclass
@@ -47,7 +50,9 @@ class Prepared:
     marks the cells of the matrix that were gaps; those of a missing category too.
     ``is_blank`` marks the rows that are all gaps, which must take no part in a fit.
     ``columns`` are those not set aside, in their own ``units``. ``unclear`` ones seem
-    to hold numbers that could not be read.
+    to hold numbers that could not be read. ``by_kinds`` has the columns that each
+    setting of ``kinds`` would use, and ``ids`` the values of those that may name
+    subjects.
     """
 
     matrix: Floats
@@ -57,6 +62,8 @@ class Prepared:
     columns: dict[Hashable, Column]
     units: dict[Hashable, str]
     unclear: list[Hashable]
+    by_kinds: dict[str, list[Hashable]] = field(default_factory=dict)
+    ids: dict[Hashable, Floats] = field(default_factory=dict)
 
 
 class TablePreprocessor(TransformerMixin, BaseEstimator):
@@ -82,6 +89,10 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         - "circular" uses it as a point on a circle, as for an hour or a direction. The
           period is told from the name or the range, or given: ``("circular", 24)``.
         - "category" reads it as categories, which then get the role of the others.
+    kinds : {"auto", "numbers", "categories", "all"}, default="auto"
+        Which kinds of columns to use. Ratings, which are numbers with up to seven
+        values, count as both. "auto" takes the numbers and what ``columns`` asks for;
+        or all, if there are few numbers and twice as many categories.
     scale : "auto" or bool, default="auto"
         True gives each numeric column a standard deviation of 1. "auto" does too,
         except within a block of columns in one unit, such as pixels or an embedding.
@@ -133,16 +144,20 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
     (6, 2)
     """
 
+    kinds = "auto"  # For older pickles.
+
     def __init__(
         self,
         columns: ColumnChoices = None,
         *,
+        kinds: str = "auto",
         scale: bool | str = "auto",
         impute: bool = True,
         encoding: str = "onehot",
         decimal: str = "auto",
     ) -> None:
         self.columns = columns
+        self.kinds = kinds
         self.scale = scale
         self.impute = impute
         self.encoding = encoding
@@ -169,6 +184,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
     def _fit(self, X: Table) -> Prepared:
         """Fit, and return the table as it was read; the matrix still has its gaps."""
+        check_choice("kinds", self.kinds, KINDS)
         check_choice("scale", self.scale, ("auto", True, False))
         check_choice("impute", self.impute, (True, False))
         check_choice("encoding", self.encoding, ("onehot", "codes"))
@@ -186,12 +202,18 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         readings = [read_as_chosen(c, chosen.get(c.name), self.decimal) for c in raw]
         for name, reading in zip(names, readings, strict=True):
             settle_period(reading, chosen.get(name), periods.get(name))
+        ids = {
+            r.column.name: r.column.values
+            for r in readings
+            if may_name_subjects(r.column, r.reason)
+        }
         only_chosen = not (self.columns is None or isinstance(self.columns, Mapping))
-        roles, blocks = assign_roles(readings, choices, only_chosen)
+        roles_by_kinds, blocks = assign_roles(readings, choices, only_chosen)
+        roles = roles_by_kinds[self.kinds]
         if all(role != "use" for role, _ in roles):
             raise nothing_usable(dict(zip(names, roles, strict=True)))
 
-        blocks = blocks if self.scale == "auto" else []
+        blocks = [b for b in blocks if self.scale == "auto" and roles[b[0]][0] == "use"]
         in_block = {j for block in blocks for j in block}
         encoders = {
             j: fit_encoder(
@@ -226,7 +248,19 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         unclear = [r.column.name for r in readings if r.is_unclear]
         sources = [name for name, _ in self._outputs()]
         is_filled = np.transpose([np.isnan(columns[name].values) for name in sources])
-        return Prepared(matrix, sources, is_filled, is_blank, columns, units, unclear)
+        by_kinds = {
+            kinds: [n for n, (role, _) in zip(names, own, strict=True) if role == "use"]
+            for kinds, own in roles_by_kinds.items()
+        }
+        return Prepared(
+            matrix, sources, is_filled, is_blank, columns, units, unclear, by_kinds, ids
+        )
+
+    def _as_codes(self) -> Self:
+        """Return a fitted copy that numbers the categories, and leaves the gaps."""
+        coder = copy(self).set_params(encoding="codes", impute=False)
+        coder._imputer = None
+        return coder
 
     def _prepare(self, X: Table) -> Prepared:
         """Fit and transform, and keep the columns that were read on the way."""

@@ -24,8 +24,10 @@ from skclustsig.report._content import (
 )
 from skclustsig.report._levels import common_cells, families, make_tree, model_at
 from skclustsig.report._notes import (
+    are_classes,
     code_notes,
     cross_table_notes,
+    crossing_notes,
     gap_notes,
     pile_notes,
     repeat_notes,
@@ -223,15 +225,20 @@ class Describer:
         }
         if study.is_terms:  # Counts of a word are no codes.
             tied, coarse = set(), {}
-        members = split_by(codes + 1)[1:]
+        members, noun = split_by(codes + 1)[1:], clusters[0].noun
+        apart = {*self.used, *study.named.get("adjust_for", [])}
+        unadjusted = [name for name in self.others if name not in apart]
         return [
             *repeat_notes(clusters, repeats, self.used),
+            *crossing_notes(self.others, unadjusted, codes, noun),
             *size_notes(clusters, with_blanks, study.is_blank),
             *pile_notes(
                 columns, [n for n in self.used if n in tied], clusters, members
             ),
-            *cross_table_notes(self.columns, self.used, codes),
-            *gap_notes(self.columns, [n for n in self.used if n in gappy], codes),
+            *cross_table_notes(
+                self.columns, [] if are_classes(clusters) else self.used, codes, noun
+            ),
+            *gap_notes(self.columns, [n for n in self.used if n in gappy], codes, noun),
             *unclear_notes(study.prepared.unclear),
             *code_notes(self.columns, coarse),
             *_weight_notes(study),

@@ -3,16 +3,11 @@
 from collections.abc import Hashable, Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from sklearn.base import clone
+from numpy.typing import ArrayLike
 
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
-from skclustsig._input._columns import Column
 from skclustsig._input._frames import (
     Table,
-    column_names,
-    read_cell,
-    row_name,
     take_rows,
 )
 from skclustsig._input._validation import (
@@ -20,41 +15,16 @@ from skclustsig._input._validation import (
     check_reachable,
     min_resamples,
 )
-from skclustsig._input._wording import one_line
-from skclustsig._typing import Indices
 from skclustsig.preprocessing import ColumnDecision, TablePreprocessor
-from skclustsig.preprocessing._read import as_categories
 from skclustsig.preprocessing._roles import ColumnChoices
-from skclustsig.preprocessing._table import Prepared
 from skclustsig.report._build import Describer
-from skclustsig.report._content import Cluster, Example, Picture
-from skclustsig.report._geometry import (
-    Sample,
-    nearest_clusters,
-    reproducibility,
-    typical_rows,
-)
 from skclustsig.report._given import read_given
-from skclustsig.report._notes import (
-    code_notes,
-    cross_table_notes,
-    gap_notes,
-    pile_notes,
-    repeat_notes,
-    size_notes,
-    unclear_notes,
-)
 from skclustsig.report._report import ClusterReport
 from skclustsig.report._study import (
     NameOrValues,
     Names,
 )
-from skclustsig.report._traits import find_repeats, find_traits, repeat_text
 from skclustsig.separation import merge_clusters
-
-# Numbers that only describe and have so few values, as months do, read best as words.
-_FEW_VALUES = 12
-_MAX_EXAMPLE_COLUMNS = 12
 
 
 def describe_clusters(
@@ -193,23 +163,6 @@ def describe_clusters(
     return report
 
 
-def make_preprocessor(
-    preprocessor: TablePreprocessor | None, columns: ColumnChoices
-) -> TablePreprocessor:
-    """Return an unfitted preprocessor that gives an array without gaps."""
-    if preprocessor is None:
-        preprocessor = TablePreprocessor()
-    if not isinstance(preprocessor, TablePreprocessor):
-        raise TypeError(
-            f"preprocessor must be a TablePreprocessor or None; got {preprocessor!r}. "
-            "To prepare the table in another way, pass the result as X."
-        )
-    preprocessor = clone(preprocessor).set_params(impute=True, encoding="onehot")
-    if columns is not None:
-        preprocessor.set_params(columns=columns)
-    return preprocessor.set_output(transform="default")
-
-
 def enough_resamples(alpha: float) -> int:
     """Return the usual number of draws, or as many as a small ``alpha`` needs."""
     return max(199, min_resamples(alpha))
@@ -218,102 +171,3 @@ def enough_resamples(alpha: float) -> int:
 def uses_categories(decisions: Mapping[Hashable, ColumnDecision]) -> bool:
     """Tell whether any category is among the columns that form the clusters."""
     return any(d.role == "use" and d.kind != "numeric" for d in decisions.values())
-
-
-def build_report(
-    X: Table,
-    prepared: Prepared,
-    preprocessor: TablePreprocessor,
-    labels: NDArray[np.generic],
-    names: list[Hashable],
-    codes: Indices,
-    merged: Indices | None,
-    rng: np.random.Generator,
-) -> ClusterReport:
-    """Return the report on clusters; ``merged`` is the separate group each is in."""
-    decisions = preprocessor.decisions_
-    members = [np.flatnonzero(codes == code) for code in range(len(names))]
-    used = [name for name in prepared.columns if decisions[name].role == "use"]
-    n_gaps = sum(np.isnan(prepared.columns[name].values) for name in used)
-    columns = {
-        name: _as_shown(column, decisions[name].role)
-        for name, column in prepared.columns.items()
-    }
-    placed = [rows[~prepared.is_blank[rows]] for rows in members]
-    sample = Sample.of(prepared.matrix, placed, rng)
-    typical = typical_rows(sample, np.greater(n_gaps, 0))
-    clusters = [
-        Cluster(name, len(rows), rows_shown)
-        for name, rows, rows_shown in zip(names, members, typical, strict=True)
-    ]
-    repeats = find_repeats(columns, members)
-    if len(clusters) > 1:
-        scores = reproducibility(sample, rng, seek_valleys=merged is not None)
-        nearest = nearest_clusters(sample)
-        traits = find_traits(columns, prepared.units, members)
-        for i, cluster in enumerate(clusters):
-            cluster.reproducibility, cluster.traits = float(scores[i]), traits[i]
-            cluster.nearest = names[nearest[i]]
-            cluster.repeats = [repeat_text(*pair) for pair in repeats[i].items()]
-            if merged is not None:
-                cluster.valley = bool(merged[i] != merged[nearest[i]])
-    for cluster in clusters:
-        cluster.examples = _examples(X, cluster, [*used, *columns])
-
-    notes = repeat_notes(clusters, repeats, used) + size_notes(
-        clusters, codes, prepared.is_blank
-    )
-    notes += pile_notes(prepared.columns, used, clusters, members)
-    notes += cross_table_notes(columns, used, codes)
-    notes += gap_notes(columns, used, codes) + unclear_notes(prepared.unclear)
-    notes += code_notes(columns, decisions)
-    picture = _picture(prepared, used, sample, uses_categories(decisions))
-    return ClusterReport(labels, clusters, decisions, notes, picture)
-
-
-def _as_shown(column: Column, role: str) -> Column:
-    if column.levels is None and role == "describe":
-        if column.time_dtype or np.unique(column.observed).size <= _FEW_VALUES:
-            return as_categories(column)
-    elif column.levels is not None:
-        return as_categories(column)
-    return column
-
-
-def _examples(X: Table, cluster: Cluster, names: list[Hashable]) -> list[Example]:
-    """Return the cluster's typical rows as text, the columns of its traits first."""
-    places = {name: j for j, name in enumerate(column_names(X))}
-    shown = list(dict.fromkeys([trait.column for trait in cluster.traits] + names))
-    shown = sorted(shown[:_MAX_EXAMPLE_COLUMNS], key=places.__getitem__)
-    return [
-        Example(
-            one_line(row_name(X, i)),
-            {name: _cell_text(read_cell(X, i, places[name])) for name in shown},
-        )
-        for i in cluster.typical_rows
-    ]
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float | np.floating):
-        return f"{cell:.0f}" if 1e5 <= abs(float(cell)) < 1e15 else f"{cell:.6g}"
-    return "" if cell is None else one_line(cell)
-
-
-def _picture(
-    prepared: Prepared, used: list[Hashable], sample: Sample, has_categories: bool
-) -> Picture:
-    codes = np.repeat(np.arange(len(sample.groups)), list(map(len, sample.groups)))
-    drawn = "" if len(codes) == len(prepared.matrix) else f" {len(codes):,} are drawn."
-    if len(used) == prepared.matrix.shape[1] <= 2 and not has_categories:
-        axes = one_line(used[0]), one_line(used[1]) if len(used) == 2 else "Rows"
-        where = "across and up" if len(used) == 2 else "across"
-        shown = " and ".join(axes[: len(used)])
-        caption = f"The rows by {shown} ({where}), as prepared.{drawn}"
-        return Picture(prepared.matrix[sample.rows], codes, axes, caption)
-    caption = (
-        "The rows, seen along the two directions in which they vary most (principal "
-        "components). Clusters that overlap here can be apart in other directions."
-    )
-    axes = "First principal component", "Second principal component"
-    return Picture(sample.points[:, :2], codes, axes, caption + drawn)

@@ -1,45 +1,23 @@
 """From a table, as it came, to a report on its clusters."""
 
-from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
+from typing import Literal
 
-import numpy as np
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 
-from skclustsig._engine._isolation import isolated
 from skclustsig._engine._progress import progress
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
-from skclustsig._input._frames import Table, as_table
-from skclustsig._input._labels import encode_labels
-from skclustsig._input._validation import (
-    check_execution,
-    check_reachable,
-)
-from skclustsig._typing import Floats, Indices, Labels
-from skclustsig.cluster import KMedoids
-from skclustsig.metrics import gower_distances
-from skclustsig.nulls import CopulaNull
+from skclustsig._input._frames import Table
+from skclustsig._input._validation import check_execution, check_int, check_reachable
 from skclustsig.preprocessing import TablePreprocessor
 from skclustsig.preprocessing._roles import ColumnChoices
-from skclustsig.report._content import HIGHLY_REPRODUCIBLE
-from skclustsig.report._describe import (
-    build_report,
-    enough_resamples,
-    make_preprocessor,
-    uses_categories,
-)
-from skclustsig.report._geometry import Sample, reproducibility
-from skclustsig.report._model import TablePipeline, for_all_rows
+from skclustsig.report._build import build_report
+from skclustsig.report._look_notes import look_notes
+from skclustsig.report._looks import kinds_to_test, look_at_table
+from skclustsig.report._model import TablePipeline
 from skclustsig.report._report import ClusterReport
-from skclustsig.selection import CalibratedValiditySelector
-from skclustsig.separation import SignificantClustering
-
-# The mixed-data test clusters 100 tables, each in time quadratic in its rows.
-_MIXED_SAMPLE_ROWS = 1_000
-_MIXED_MAX_K = 10
-# With fewer rows no test here can reject, so "one cluster" would mislead.
-_FEW_ROWS = 30
+from skclustsig.report._study import NameOrValues, Names, Study, prepare_study
+from skclustsig.report._subjects import find_subjects, subject_note, with_subjects
 
 
 def find_clusters(
@@ -47,6 +25,11 @@ def find_clusters(
     *,
     columns: ColumnChoices = None,
     preprocessor: TablePreprocessor | None = None,
+    n_segments: int | Literal["auto"] = "auto",
+    groups: NameOrValues | Literal[False] = None,
+    adjust_for: Names = None,
+    sample_weight: NameOrValues = None,
+    outcomes: Names = None,
     alpha: float = 0.05,
     random_state: RandomStateLike = None,
     n_jobs: int | None = None,
@@ -55,22 +38,39 @@ def find_clusters(
     """Find the clusters in a table, as it came, and describe them.
 
     A :class:`~skclustsig.preprocessing.TablePreprocessor` decides which columns to use
-    and prepares them. :class:`SignificantClustering` then looks for groups of any shape
-    with a valley between them. A table that is mostly categories is instead clustered
-    by Gower's distance, and tested against :class:`~skclustsig.nulls.CopulaNull`. The
-    report says what was decided. Read more in the :ref:`manual <tables>`.
+    and prepares them. :class:`SignificantClustering` then looks for valleys in the
+    numbers, and :class:`~skclustsig.separation.LatentClassClustering` for classes in
+    the categories, under one ``alpha``. The report says what was decided, and where the
+    groups were found. Read more in the manual, on :ref:`tables <tables>` and on
+    :ref:`studies <studies>`.
 
     Parameters
     ----------
-    X : DataFrame or array-like of shape (n_samples, n_features)
+    X : DataFrame, AnnData or array-like of shape (n_samples, n_features)
         The table, from pandas, polars or pyarrow, with any ids, text, dates and gaps.
-        It is not changed.
+        It is not changed. An AnnData is clustered on ``obsm["X_pca"]``, or else on its
+        X, unscaled; the columns of ``obs`` describe, and can be named below.
     columns : list or dict, default=None
         The columns to cluster on; or a dict that overrules the decisions for some, such
         as ``{"age": "describe", "year": "use"}``. See
         :class:`~skclustsig.preprocessing.TablePreprocessor`.
     preprocessor : TablePreprocessor, default=None
         For its other settings, such as ``scale`` and ``decimal``; it is cloned.
+    n_segments : int or "auto", default="auto"
+        Divide the rows into exactly so many segments, whatever the verdict.
+    groups : str, array-like of shape (n_samples,) or False, default=None
+        The column that names each row's subject, or its values. Each subject counts
+        once as evidence. None looks for such a column, and False takes the rows for
+        independent.
+    adjust_for : str or list of str, default=None
+        Columns, such as a site or an age, whose effect on the numbers is no cluster.
+        New rows need them too. Categories cannot be adjusted, and then only describe.
+    sample_weight : str or array-like of shape (n_samples,), default=None
+        The column of survey weights, or its values. Shares, profiles and classes are
+        weighted, but valleys are not. 0 drops a row.
+    outcomes : str or list of str, default=None
+        Columns, such as churn, that take no part in the fit, and are shown for each
+        cluster with intervals.
     alpha : float, default=0.05
         The significance level: the accepted chance of finding clusters in a table that
         has none.
@@ -87,7 +87,7 @@ def find_clusters(
     report : ClusterReport
         Print its ``summary()``, or show it in a notebook. ``labels`` has the cluster of
         each row, and ``model.predict`` assigns new rows of the raw table. A row with no
-        value in any column used gets -1.
+        value in any column used, or of weight 0, gets -1.
 
     See Also
     --------
@@ -108,129 +108,65 @@ def find_clusters(
     """
     check_reachable(alpha)
     check_execution(n_jobs, verbose)
+    if n_segments != "auto":
+        check_int("n_segments", n_segments, 1)
+    if groups is True:
+        raise ValueError("groups must name a column; None looks for one. Got True.")
     rng = as_generator(random_state)
-    X = as_table(X)
-    preprocessor = make_preprocessor(preprocessor, columns)
     settings = {
+        "n_segments": n_segments,
         "alpha": alpha,
         "random_state": draw_seed(rng),
         "n_jobs": n_jobs,
         "verbose": verbose,
     }
+    prepare = partial(
+        prepare_study,
+        outcomes=outcomes,
+        sample_weight=sample_weight,
+        groups=None if groups is False else groups,
+        adjust_for=adjust_for,
+    )
     with progress(verbose) as state:
         state.label = "preparing the table"
-        prepared = preprocessor._prepare(X)
-        rows = np.flatnonzero(~prepared.is_blank)
-        matrix = prepared.matrix[rows] if prepared.is_blank.any() else prepared.matrix
+        first = prepare(X, preprocessor, columns)
+        by_kinds, kinds = first.prepared.by_kinds, kinds_to_test(first)
+
+        @cache
+        def prepared_for(kinds: str) -> Study:
+            if by_kinds[kinds] == by_kinds[first.preprocessor.kinds]:
+                return first
+            return prepare(
+                first.table, clone(first.preprocessor).set_params(kinds=kinds)
+            )
+
+        subjects = (
+            find_subjects([*map(prepared_for, kinds)]) if groups is None else None
+        )
+
+        def study_of(kinds: str) -> Study:
+            study = prepared_for(kinds)
+            return study if subjects is None else with_subjects(study, subjects)
+
         state.label = "looking for clusters"
-        if is_mixed := uses_categories(preprocessor.decisions_):
-            model = _fit_mixed(X, rows, preprocessor, settings)
-        else:
-            model = _fit_numeric(matrix, preprocessor, settings)
-        preprocessor, clusterer = model
+        outcome = look_at_table(kinds, study_of, settings)
         state.label, state.total = "describing the clusters", 0
-        labels = for_all_rows(clusterer.labels_, prepared.is_blank)
-        names, codes = encode_labels(labels, len(labels))
-        # The search has already shown a valley between every two clusters.
-        groups = None if is_mixed else np.arange(len(names))
-        report = build_report(
-            X, prepared, preprocessor, labels, names.tolist(), codes, groups, rng
+        look, notes = outcome.chosen, look_notes(outcome)
+        clusterer = look.clusterer
+        steps = [("prepare", look.preprocessor), ("cluster", clusterer)]
+        named = {key: names for key, names in look.study.named.items() if names}
+        return build_report(
+            look.study,
+            [
+                clusterer.labels_,
+                clusterer.subcluster_labels_,
+                clusterer.segment_labels_,
+            ],
+            outcome.verdict,
+            TablePipeline(steps, named=named or None),
+            rng,
+            coordinates=look.coordinates,
+            features_used=getattr(clusterer, "features_used_", None),
+            notes=notes if subjects is None else [subject_note(subjects), *notes],
+            show_segments=n_segments != "auto",
         )
-        if is_mixed:
-            segments = _mixed_segments(X, rows, model, matrix, rng)
-        else:
-            segments = clusterer.segment_labels_
-    report.pvalue, report.model = float(clusterer.pvalue_), model
-    report.segment_labels = for_all_rows(segments, prepared.is_blank)
-    report.notes[:0] = _method_notes(report, len(np.unique(segments)), is_mixed)
-    return report
-
-
-def _fit_numeric(
-    matrix: Floats, preprocessor: TablePreprocessor, settings: Mapping[str, object]
-) -> Pipeline:
-    clusterer = SignificantClustering().set_params(**settings)
-    clusterer.set_params(n_resamples=enough_resamples(clusterer.alpha)).fit(matrix)
-    return TablePipeline([("prepare", preprocessor), ("cluster", clusterer)])
-
-
-def _fit_mixed(
-    X: Table,
-    rows: Indices,
-    preprocessor: TablePreprocessor,
-    settings: Mapping[str, object],
-) -> Pipeline:
-    # Gower's distance takes gaps as they are, and the null model copies them.
-    preprocessor = clone(preprocessor).set_params(encoding="codes", impute=False)
-    prepared = preprocessor._prepare(X)
-    kinds = [preprocessor.decisions_[name].kind for name in prepared.sources]
-    types: dict[str | int, str] = {
-        j: kind for j, kind in enumerate(kinds) if kind in ("nominal", "ordinal")
-    }
-    # Rows with no column in common are as far apart as any can be.
-    metric = partial(gower_distances, column_types=types, fill_value=1.0)
-    clusterer = CalibratedValiditySelector(
-        KMedoids(metric=metric),
-        k_values=_MIXED_MAX_K,
-        null=CopulaNull(column_types=types),
-        early_stopping=True,
-        max_samples=_MIXED_SAMPLE_ROWS,
-    )
-    with isolated() as caught:
-        clusterer.set_params(**settings).fit(prepared.matrix[rows])
-    for warning in caught:
-        if "k_values" not in warning.text:  # Not the caller's to set; see the notes.
-            warning.issue()
-    return TablePipeline([("prepare", preprocessor), ("cluster", clusterer)])
-
-
-def _mixed_segments(
-    X: Table, rows: Indices, model: Pipeline, matrix: Floats, rng: np.random.Generator
-) -> Labels:
-    """Return the clusters; if there are none, the best cut, if that is reproducible."""
-    preprocessor, selector = model
-    if selector.n_clusters_ == selector.best_k_:
-        return selector.labels_
-    cutter = clone(selector.estimator)
-    cutter.set_params(n_clusters=selector.best_k_, random_state=draw_seed(rng))
-    cut = cutter.fit_predict(preprocessor.transform(X)[rows])
-    members = [np.flatnonzero(cut == label) for label in np.unique(cut)]
-    scores = reproducibility(Sample.of(matrix, members, rng), rng, seek_valleys=False)
-    return cut if (scores >= HIGHLY_REPRODUCIBLE).all() else selector.labels_
-
-
-def _method_notes(report: ClusterReport, n_segments: int, is_mixed: bool) -> list[str]:
-    notes, n_rows = [], np.count_nonzero(report.labels != -1)
-    if is_mixed:
-        sampled = n_rows > _MIXED_SAMPLE_ROWS
-        notes.append(
-            "Categories are among the columns used, so the test is not for valleys. It "
-            "asks whether the rows group more tightly than correlations between the "
-            "columns explain (Gower's distance, k-medoids and a copula null"
-            + (f", on a sample of {_MIXED_SAMPLE_ROWS:,} rows)." if sampled else ").")
-        )
-        if report.n_clusters == _MIXED_MAX_K:
-            notes.append(f"No more than {_MIXED_MAX_K} clusters were tried.")
-    if report.n_clusters > 1:
-        return notes
-    if n_rows < _FEW_ROWS:
-        notes.append(
-            f"{n_rows} rows are too few to show any but the plainest clusters."
-        )
-    elif is_mixed:
-        notes.append(
-            "There may still be groups. Two that differ in many columns at once look "
-            "much like a correlation, and can go undetected."
-        )
-    else:
-        notes.append(
-            "There may still be groups. Those that overlap much, or differ in only a "
-            "few of many columns, can go undetected."
-        )
-    if n_segments > 1:
-        notes.append(
-            f"If you must divide the rows anyway, segment_labels cuts them into "
-            f"{n_segments} reproducible segments, which are not shown to be separate. "
-            "describe_clusters(X, report.segment_labels) describes those."
-        )
-    return notes

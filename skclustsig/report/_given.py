@@ -12,6 +12,7 @@ from skclustsig._geometry._coordinates import fit_space
 from skclustsig._input._frames import (
     Table,
     as_table,
+    is_annotated,
     take_rows,
 )
 from skclustsig._input._labels import as_labels, encode_labels, in_reading_order
@@ -87,13 +88,13 @@ def _read_table(
     settings: Mapping[str, Any],
     rng: np.random.Generator,
 ) -> Given:
-    X = as_table(X)
+    X = X if is_annotated(X) else as_table(X)
     if not is_name(labels):
         labels = as_labels(labels, X.shape[0])
     study = prepare_study(
         X, labels=labels, sample_weight=sample_weight, groups=groups, **settings
     )
-    labels = as_labels(values_of(X, labels), X.shape[0])
+    labels = as_labels(values_of(study.table, labels), X.shape[0])
     matrix, is_blank = study.prepared.matrix, study.prepared.is_blank
     names, codes = _read_labels(labels[study.rows], is_blank)
     given = Given(study, labels, names, codes, matrix)

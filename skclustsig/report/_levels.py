@@ -1,6 +1,7 @@
 """How the three levels relate, and a model that predicts one of them."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -96,4 +97,6 @@ def model_at(model: Pipeline | None, level: str) -> Pipeline | None:
         return model
     name, clusterer = model.steps[-1]
     last = LevelPredictor(clusterer, level)._adopt(clusterer)
-    return type(model)([*model.steps[:-1], (name, last)])
+    model = copy(model)
+    model.steps = [*model.steps[:-1], (name, last)]
+    return model

@@ -11,8 +11,19 @@ from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Indices, Mask
 from skclustsig.preprocessing import ColumnDecision
 from skclustsig.preprocessing._patterns import FEW_VALUES
+from skclustsig.report._compare import cross_table
 from skclustsig.report._content import Cluster
+from skclustsig.report._levels import families
 from skclustsig.report._traits import repeat_text
+
+# A cluster is still of one batch with this share of rows from others.
+_STRAYS = 0.1
+_BATCHES_PER_CLUSTER = 3
+
+
+def are_classes(clusters: list[Cluster]) -> bool:
+    """Tell whether the test found that the categories agree on these clusters."""
+    return len({dict(cluster.sides).get("classes") for cluster in clusters}) > 1
 
 
 def repeat_notes(
@@ -21,7 +32,7 @@ def repeat_notes(
     used: list[Hashable],
 ) -> list[str]:
     """Point out clusters that are just the rows of some categories."""
-    by_column = defaultdict(list)
+    by_column, noun = defaultdict(list), clusters[0].noun
     for cluster, found in zip(clusters, repeats, strict=True):
         for name, levels in found.items():
             by_column[name].append((cluster, levels))
@@ -31,13 +42,15 @@ def repeat_notes(
         by_clusters[tuple(cluster.title for cluster, _ in pairs)].append(name)
     notes = []
     for titles, names in by_clusters.items():
-        if len(names) > 1 and set(names) <= set(used):
+        if (len(names) > 1 or are_classes(clusters)) and set(names) <= set(used):
             continue  # That the columns used agree with each other is the finding.
         if len(titles) == 1 and len(names) == 1:
             where = repeat_text(names[0], by_column[names[0]][0][1])
-            note = f"Cluster {titles[0]} merely repeats a category: {where}."
+            note = (
+                f"{noun.capitalize()} {titles[0]} merely repeats a category: {where}."
+            )
         else:
-            who = "The clusters" if len(titles) == len(clusters) else "Cluster"
+            who = f"The {noun}s" if len(titles) == len(clusters) else noun.capitalize()
             if len(titles) < len(clusters):
                 who += f"{'s' * (len(titles) > 1)} {list_names(titles)}"
             note = (
@@ -46,13 +59,43 @@ def repeat_notes(
             )
         if set(names).isdisjoint(used):
             note += " If that is a batch or a site, this may show only how the data was"
-            note += " collected."
+            note += " collected: see adjust_for."
         notes.append(note)
     return notes
 
 
+def crossing_notes(
+    columns: Mapping[Hashable, Column], names: list[Hashable], codes: Indices, noun: str
+) -> list[str]:
+    """Point out clusters that may be fewer groups, found again in each batch."""
+    crossed = []
+    for name in names if codes.max() >= 3 else ():
+        if (levels := columns[name].levels) is None:
+            continue
+        table = cross_table(columns[name].values, len(levels), codes)
+        if not table.any(axis=1).all():
+            continue
+        # Batches that share a cluster are alike, and count as one.
+        is_link = table > _STRAYS * np.minimum.outer(
+            table.sum(axis=1), table.sum(axis=0)
+        )
+        is_link |= (table == table.max(axis=1, keepdims=True)) & (table > 0)
+        n_inside = np.bincount(families(*np.nonzero(is_link)))
+        is_clean = table[is_link].sum() >= (1 - _STRAYS) * len(codes)
+        # Enough tiny categories, such as subjects, nest in any clusters.
+        is_batch = len(levels) <= _BATCHES_PER_CLUSTER * len(table)
+        if is_clean and is_batch and np.count_nonzero(n_inside > 1) >= 2:
+            crossed.append((name, n_inside.max()))
+    return [
+        f"Each {noun} keeps to its own values of {one_line(name)}, and up to {most} "
+        f"share a value. If that is a batch or a site, they may be the same {most} "
+        f"groups, found again in each: try adjust_for={one_line(repr(name), 200)}."
+        for name, most in crossed[:2]
+    ]
+
+
 def cross_table_notes(
-    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
+    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices, noun: str
 ) -> list[str]:
     """Point out clusters that are the cells of a cross table of a few categories."""
     names = [name for name in used if columns[name].levels is not None]
@@ -63,26 +106,28 @@ def cross_table_notes(
     if counts[-1 - codes.max() :].sum() < 0.8 * len(codes):
         return []
     return [
-        "The clusters are little more than the commonest combinations of "
+        f"The {noun}s are little more than the commonest combinations of "
         f"{list_names(names)}. A cross table of those says the same."
     ]
 
 
 def size_notes(clusters: list[Cluster], codes: Indices, is_blank: Mask) -> list[str]:
     """Point out blank rows, others in no cluster, and clusters of a few rows."""
-    notes = []
+    notes, noun = [], clusters[0].noun
     if n_blank := np.count_nonzero(is_blank):
         rows = "1 row has" if n_blank == 1 else f"{n_blank:,} rows have"
-        fate = "are in no cluster (label -1)"
+        fate = f"are in no {noun} (label -1)"
         if (codes[is_blank] >= 0).any():
             fate = "take no part in distances and valleys"
         notes.append(f"{rows} no value in any column used. Such rows {fate}.")
     if n_noise := np.count_nonzero((codes < 0) & ~is_blank):
         rows = "1 row is" if n_noise == 1 else f"{n_noise:,} rows are"
-        notes.append(f"{rows} in no cluster, and left out of the comparisons.")
+        notes.append(f"{rows} in no {noun}, and left out of the comparisons.")
     few = min(FEW_POINTS, len(codes) / 10)
     if small := [cluster.title for cluster in clusters if cluster.size <= few]:
-        notes.append(f"Clusters of so few rows may be outliers: {list_names(small)}.")
+        notes.append(
+            f"{noun.capitalize()}s of so few rows may be outliers: {list_names(small)}."
+        )
     return notes
 
 
@@ -105,7 +150,7 @@ def pile_notes(
             piles = [c.title for c, s in zip(clusters, shares, strict=True) if s > 0.9]
             if piles:
                 notes.append(
-                    f"In cluster{'s' * (len(piles) > 1)} {list_names(piles)}, "
+                    f"In {clusters[0].noun}{'s' * (len(piles) > 1)} {list_names(piles)}, "
                     f"{one_line(name)} is nearly always exactly {value:.7g}, far from "
                     'its other values. If that is a code for "missing", replace it '
                     "with NaN."
@@ -137,7 +182,7 @@ def code_notes(
 
 
 def gap_notes(
-    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices
+    columns: Mapping[Hashable, Column], used: list[Hashable], codes: Indices, noun: str
 ) -> list[str]:
     """Point out columns that rest on filled values."""
     if codes.max() < 1:
@@ -147,7 +192,7 @@ def gap_notes(
         return []
     return [
         f"Over a third of the values are missing in {list_names(gappy)}. Trust a "
-        "cluster less if only such columns set it apart."
+        f"{noun} less if only such columns set it apart."
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from skclustsig._engine._random import RandomStateLike, as_generator
+from skclustsig._input._annotated import unpack
 from skclustsig._input._frames import Table, as_table, column_names, take_rows
 from skclustsig._input._groups import read_groups
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
@@ -110,7 +111,7 @@ def replicate(
     random_state: RandomStateLike,
 ) -> ReplicationResult:
     """Assign the rows of X with the fitted model, and test the borders there."""
-    rng, X = as_generator(random_state), as_table(X)
+    rng, X = as_generator(random_state), as_table(unpack(X)[0])
     wanted = [n for key in ("groups", "sample_weight") for n in named.get(key, [])]
     if absent := [name for name in wanted if name not in column_names(X)]:
         raise ValueError(

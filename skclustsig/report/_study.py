@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from skclustsig._input._annotated import unpack
 from skclustsig._input._frames import (
     Table,
     as_array,
@@ -104,8 +105,12 @@ def prepare_study(
     labels: NameOrValues = None,
 ) -> Study:
     """Check the arguments, and prepare the rows that take part."""
+    X, measured = unpack(X)
     X = as_table(X)
+    is_default = preprocessor is None
     preprocessor = make_preprocessor(preprocessor, columns)
+    if measured is not None:
+        _use_matrix(preprocessor, measured, column_names(X), is_default)
     named: dict[str, list[Any]] = {
         "outcomes": _as_names(outcomes),
         "adjust_for": _as_names(adjust_for),
@@ -150,6 +155,24 @@ def prepare_study(
     )
 
 
+def _use_matrix(
+    preprocessor: TablePreprocessor,
+    measured: list[str],
+    known: list[Hashable],
+    is_default: bool,
+) -> None:
+    """Cluster on an AnnData's matrix as it is, and let obs only describe."""
+    given = preprocessor.columns
+    if given is None or isinstance(given, Mapping):
+        chosen = check_columns(given, known)[0]
+        used = [name for name in measured if name not in chosen]
+        unused = ("describe", "ignore", "category")
+        used += [name for name, choice in chosen.items() if choice not in unused]
+        preprocessor.set_params(columns=used)
+    if is_default:
+        preprocessor.set_params(scale=False, kinds="numbers")
+
+
 def _of_rows(prepared: Prepared, kept: Mask) -> Prepared:
     return replace(
         prepared,
@@ -159,6 +182,7 @@ def _of_rows(prepared: Prepared, kept: Mask) -> Prepared:
         columns={
             n: replace(c, values=c.values[kept]) for n, c in prepared.columns.items()
         },
+        ids={name: values[kept] for name, values in prepared.ids.items()},
     )
 
 

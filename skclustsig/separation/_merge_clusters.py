@@ -10,8 +10,14 @@ from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._metric import check_for_metric, check_metric
 from skclustsig._geometry._partitions import rank_by_size
+from skclustsig._input._annotated import annotated_matrix, from_obs
 from skclustsig._input._caveats import format_summary
-from skclustsig._input._frames import column_names, frame_library, is_missing
+from skclustsig._input._frames import (
+    column_names,
+    frame_library,
+    is_annotated,
+    is_missing,
+)
 from skclustsig._input._groups import read_groups
 from skclustsig._input._labels import as_labels, encode_labels
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
@@ -141,7 +147,9 @@ def merge_clusters(
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
         The data, in the space and scale in which it was clustered, or the distances
-        between its rows. Not a UMAP or t-SNE map, which tears lumps apart.
+        between its rows. Not a UMAP or t-SNE map, which tears lumps apart. An AnnData
+        gives its ``obsm["X_pca"]``, or else its X; ``labels``, ``groups`` and
+        ``covariates`` may then name columns of its ``obs``.
     labels : array-like of shape (n_samples,)
         The cluster of each row, as numbers or names. Rows labelled -1, or not at all,
         are noise: they stay so, but they do fill a valley. A cluster of five rows or
@@ -196,6 +204,9 @@ def merge_clusters(
     check_n_resamples(n_resamples, alpha)
     check_execution(n_jobs, verbose)
     seed = seed_sequence(random_state)
+    if is_annotated(X):
+        labels, groups = from_obs(X, "labels", labels), from_obs(X, "groups", groups)
+        X, covariates = annotated_matrix(X)[0], from_obs(X, "covariates", covariates)
     values = check_data(X, accept_sparse=True)
     names, codes = encode_labels(labels, values.shape[0])
     if not len(names):

@@ -79,32 +79,6 @@ def test_ids_tails_categories_and_gaps_make_no_clusters():
     assert n_alarms <= 3
 
 
-def test_a_table_of_categories_goes_to_the_mixed_data_test():
-    rng = np.random.default_rng(0)
-    group = np.arange(120) % 3
-    answers = {
-        f"q{j}": np.array(list("abc"))[
-            np.where(
-                rng.random(120) < 0.85,
-                rng.permutation(3)[group],
-                rng.integers(0, 3, 120),
-            )
-        ]
-        for j in range(8)
-    }
-    X = pd.DataFrame({"id": range(120), "age": rng.normal(40, 9, 120), **answers})
-    X.loc[::9, ["age", "q0"]] = None
-    found = find_clusters(X, random_state=0)
-    assert found.n_clusters == 3
-    assert adjusted_rand_score(group, found.labels) > 0.9
-    assert "Gower" in found.notes[0]
-    assert_array_equal(found.model.predict(X), found.labels)
-    new = X.iloc[1:4].assign(q1="unheard of", q2=None)
-    assert_array_equal(found.model.predict(new), found.labels[1:4])
-    blank = pd.DataFrame(dict.fromkeys(X, [None]))  # noqa: RUF024
-    assert found.model.predict(blank)[0] == -1
-
-
 def test_columns_and_preprocessor_are_the_callers_to_set(penguins, capsys):
     given = TablePreprocessor(scale=False)
     found = find_clusters(
@@ -127,6 +101,9 @@ def test_columns_and_preprocessor_are_the_callers_to_set(penguins, capsys):
         ({"alpha": 5}, ValueError, "alpha must be"),
         ({"n_jobs": 0}, ValueError, "n_jobs must be"),
         ({"preprocessor": StandardScaler()}, TypeError, "must be a TablePreprocessor"),
+        ({"n_segments": 0}, ValueError, "n_segments must be"),
+        ({"groups": True}, ValueError, "groups must name a column"),
+        ({"groups": "nest"}, ValueError, r"groups names \['nest'\]"),
         ({"columns": []}, ValueError, "No column of X can form clusters"),
     ],
 )
@@ -135,11 +112,30 @@ def test_bad_parameters(penguins, params, error, message):
         find_clusters(penguins[0], **params)
 
 
-def test_categories_without_clusters_may_still_have_segments():
-    rng = np.random.default_rng(0)
-    X = pd.DataFrame({"shop": rng.choice(list("abc"), 90)})
-    found = find_clusters(X, random_state=0)
-    assert found.n_clusters == 1
-    assert pd.Series(found.segment_labels).groupby(X.shop).nunique().tolist() == [1] * 3
-    assert found.segment_labels.max() > 0
-    assert "reproducible segments" in found.summary()
+def test_segments_weights_and_outcomes(penguins):
+    X = penguins[0].assign(weight=np.r_[0, 3, np.ones(342)])
+    found = find_clusters(
+        X, n_segments=5, sample_weight="weight", outcomes="sex", random_state=0
+    )
+    assert found.n_clusters == 3
+    assert set(found.segment_labels) == {-1, 0, 1, 2, 3, 4}
+    assert found.labels[0] == -1
+    assert "Outcome: sex" in found.summary()
+    segments = found.at("segments")
+    assert np.mean(segments.model.predict(X) == found.segment_labels) > 0.95
+    assert_array_equal(clone(segments.model).fit_predict(X), found.segment_labels)
+
+
+def test_notes_number_rows_as_the_table_does():
+    X = np.random.default_rng(0).normal(size=(300, 3))
+    X[:7], X[200:] = np.nan, 30.5
+    found = find_clusters(X, columns=dict.fromkeys(range(3), "linear"), random_state=0)
+    assert any(note.startswith("Row 200 (counting") for note in found.notes)
+
+
+def test_no_evidence_says_what_would_have_been_found():
+    found = find_clusters(
+        np.random.default_rng(0).normal(size=(200, 3)), random_state=0
+    )
+    assert "would probably have been found" in " ".join(found.notes)
+    assert "segment_labels_" not in found.summary()

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._caveats import format_summary, small_cluster_caveats
+from skclustsig._input._groups import read_groups
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import (
     check_choice,
@@ -20,8 +21,8 @@ from skclustsig._input._validation import (
     check_n_resamples,
     rollback_on_error,
 )
-from skclustsig._solvers._latent_classes import ClassFit
-from skclustsig._typing import Floats, Indices, MatrixLike, RandomStateLike
+from skclustsig._solvers._latent_classes import ClassEM, ClassFit
+from skclustsig._typing import Floats, Indices, MatrixLike, PerColumn, RandomStateLike
 from skclustsig.cluster._answers import read_answers, read_weights
 from skclustsig.separation._classes._contest import (
     MIN_COLUMNS,
@@ -60,10 +61,14 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
     alpha : float, default=0.05
         The significance level.
     n_resamples : int, default=199
-        The most tables drawn. Drawing stops once the answer is plain.
+        The most tables drawn. Drawing stops once the answer is plain. 0 skips the
+        test, and gives segments only.
     n_segments : int or "auto", default="auto"
         "auto" takes the classes with the best BIC. A number gives exactly that many
         segments, by dividing the clusters or joining them.
+    column_types : list or dict, default=None
+        "nominal" takes each value of a column for a category, and "continuous" cuts it
+        at its quartiles. A column with no type is judged by its values.
     random_state : int, Generator, RandomState or None, default=None
         The source of randomness.
     n_jobs : int, default=None
@@ -124,6 +129,7 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         alpha: float = 0.05,
         n_resamples: int = 199,
         n_segments: int | Literal["auto"] = "auto",
+        column_types: PerColumn = None,
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -131,12 +137,18 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         self.alpha = alpha
         self.n_resamples = n_resamples
         self.n_segments = n_segments
+        self.column_types = column_types
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def fit(
-        self, X: MatrixLike, y: object = None, *, sample_weight: ArrayLike | None = None
+        self,
+        X: MatrixLike,
+        y: object = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
         """Find the classes of X, and test them.
 
@@ -151,13 +163,16 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             How much of the population each row stands for. Only their ratios matter,
             and uneven weights count as fewer rows. To give the counts of a frequency
             table, repeat its rows instead.
+        groups : array-like of shape (n_samples,), default=None
+            The subject of each row. A subject's rows together count as one row of
+            evidence, but get their own labels.
 
         Returns
         -------
         self : LatentClassClustering
             The fitted estimator.
         """
-        check_n_resamples(self.n_resamples, self.alpha)
+        check_n_resamples(self.n_resamples, self.alpha, low=0)
         check_execution(self.n_jobs, self.verbose)
         if self.n_segments != "auto":
             check_int("n_segments", self.n_segments, 1, MAX_K)
@@ -166,14 +181,18 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         with rollback_on_error(self), Resampler(self.n_jobs, self.verbose) as resampler:
             columns = read_answers(X, self, reset=True)
             weights = read_weights(sample_weight, len(columns[0].values))
+            subjects = None if groups is None else read_groups(groups, len(weights))
             used = weights > 0
             self._table = AnswerTable(
-                [replace(c, values=c.values[used]) for c in columns]
+                [replace(c, values=c.values[used]) for c in columns], self.column_types
             )
             self.caveats_ = list(self._table.caveats)
             codes = self._table.codes(columns)
             rows = self._rows_to_test(used & ~np.isnan(codes).all(axis=1), rng)
-            classes = self._test(codes[rows], weights[rows], resampler, seed, rng)
+            subjects = None if subjects is None else subjects[rows]
+            classes = self._test(
+                codes[rows], weights[rows], subjects, resampler, seed, rng
+            )
             self._label(classes, codes, weights, rows, rng)
         return self
 
@@ -282,6 +301,7 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
         self,
         codes: Floats,
         weights: Floats,
+        subjects: Indices | None,
         resampler: Resampler,
         seed: np.random.SeedSequence,
         rng: np.random.Generator,
@@ -296,20 +316,10 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             )
             return ClassFit(layout.statistics(codes).sum(axis=0)[None] + 0.1, np.nan)
 
-        copies, em, classes = classes_without_copies(layout, codes, rng)
-        if copies > 1:
-            self.caveats_.append(
-                "Rows repeat more often than their answers explain, as they do after a "
-                f"join. The test counted every {copies:.2g} rows as one."
-            )
-        if np.ptp(weights) > 0:
-            # They are scaled to the number of rows that they are worth (Kish's size).
-            weights = weights / weights.max()
-            weights *= weights.sum() / (weights @ weights) / copies
-            em = class_em(layout, codes, weights)
-            classes = best_classes(em, rng)
-
-        if classes.k == 1:
+        em, classes = self._best_classes(codes, weights, subjects, rng)
+        if not self.n_resamples:
+            self._finding = "With n_resamples=0, the classes were not tested."
+        elif classes.k == 1:
             self._finding = "No division into classes fits better than none, by BIC."
         elif (n_telling := telling_columns(em, classes).sum()) < MIN_COLUMNS:
             self._finding = (
@@ -329,6 +339,38 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             self.bic_margin_ = 2 * contest.lead
             self._finding = _describe(contest, self.alpha)
         return classes
+
+    def _best_classes(
+        self,
+        codes: Floats,
+        weights: Floats,
+        subjects: Indices | None,
+        rng: np.random.Generator,
+    ) -> tuple[ClassEM, ClassFit]:
+        """Return the best classes, with each row counted for what it is worth."""
+        layout, copies = self._table.layout, 1.0
+        weights = totals = weights / weights.max()
+        if subjects is not None:
+            # The likelihood is then the mean of those of one row from each subject.
+            weights = weights / np.bincount(subjects)[subjects]
+            totals = np.bincount(subjects, weights).astype(np.float64)
+            self.caveats_.append(
+                f"The {len(codes):,} rows come from {np.count_nonzero(totals):,} "
+                "subjects, and each subject counts once as evidence."
+            )
+        else:
+            copies, em, classes = classes_without_copies(layout, codes, rng)
+            if copies > 1:
+                self.caveats_.append(
+                    "Rows repeat more often than their answers explain, as they do "
+                    f"after a join. The test counted every {copies:.2g} rows as one."
+                )
+            if np.ptp(weights) == 0:
+                return em, classes
+        # They are scaled to the number of rows that they are worth (Kish's size).
+        worth = totals.sum() / (totals @ totals) / copies
+        em = class_em(layout, codes, weights * worth)
+        return em, best_classes(em, rng)
 
     def _label(
         self,

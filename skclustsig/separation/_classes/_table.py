@@ -7,7 +7,7 @@ import numpy as np
 
 from skclustsig._input._columns import Column
 from skclustsig._solvers._latent_classes import Layout
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, PerColumn
 from skclustsig.cluster._answers import Coding, fit_codings
 
 # Numbers are cut into quarters, so that no shape of theirs can pass for classes.
@@ -81,8 +81,8 @@ def _indicator_run(codings: list[Coding], values: list[Floats], first: int) -> i
     return len(ones) if len(ones) > 2 and overlaps >= _EXPECTED_OVERLAPS else 1
 
 
-def _questions(columns: list[Column]) -> list[Question]:
-    codings = fit_codings(columns, None, np.ones(len(columns[0].values)))
+def _questions(columns: list[Column], column_types: PerColumn) -> list[Question]:
+    codings = fit_codings(columns, column_types, np.ones(len(columns[0].values)))
     values = [c.encode(column) for c, column in zip(codings, columns, strict=True)]
     questions, j = [], 0
     while j < len(columns):
@@ -141,9 +141,9 @@ class AnswerTable:
         What was done to the columns.
     """
 
-    def __init__(self, columns: list[Column]) -> None:
+    def __init__(self, columns: list[Column], column_types: PerColumn = None) -> None:
         questions, common_only, n_common = [], [], []
-        for question in _questions(columns):
+        for question in _questions(columns, column_types):
             levels = question.raw_levels(columns)
             counts = np.bincount(levels[~np.isnan(levels)].astype(np.intp))
             is_common = counts >= max(_RARE_ROWS, _RARE_SHARE * counts.sum())
