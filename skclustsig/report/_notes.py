@@ -149,8 +149,9 @@ def pile_notes(
             shares = [np.mean(values[rows] == value) for rows in members]
             piles = [c.title for c, s in zip(clusters, shares, strict=True) if s > 0.9]
             if piles:
+                noun = clusters[0].noun + "s" * (len(piles) > 1)
                 notes.append(
-                    f"In {clusters[0].noun}{'s' * (len(piles) > 1)} {list_names(piles)}, "
+                    f"In {noun} {list_names(piles)}, "
                     f"{one_line(name)} is nearly always exactly {value:.7g}, far from "
                     'its other values. If that is a code for "missing", replace it '
                     "with NaN."

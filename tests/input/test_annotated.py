@@ -93,7 +93,7 @@ def test_without_components_the_matrix_is_used(cells, container):
     ],
 )
 def test_unknown_objects_are_refused_at_once(call):
-    with pytest.raises(TypeError, match="must be an array, or a table .* Opaque"):
+    with pytest.raises(TypeError, match=r"must be an array, or a table .* Opaque"):
         call(Opaque())
 
 
