@@ -8,7 +8,7 @@ from skclustsig.separation._classes._contest import MIN_COLUMNS
 from skclustsig.separation._summary import level_lines
 
 _ROWS = re.compile(r"(?<=[Rr]ow )\d+(?= \(counting)|(?<=row\(s\) )\d+(?:, \d+)*")
-_COLUMN = re.compile(r"(?<=[Cc]olumn )\d+|(?<=Columns )\d+|(?<=\d to )\d+(?= are)")
+_COLUMN = re.compile(r"(?:(?<=[Cc]olumn )|(?<=Columns )|(?<=\d to )|(?<=[:,] ))\d+")
 # The report says these in its own words.
 _SAID_ELSEWHERE = ("Some clusters hold only", "cut at their quartiles")
 
@@ -95,6 +95,6 @@ def _in_callers_terms(caveat: str, look: Look) -> str:
     caveat = _ROWS.sub(
         lambda found: ", ".join(str(rows[int(i)]) for i in found[0].split(", ")), caveat
     )
-    if not caveat.startswith("Column"):
+    if not caveat.startswith(("Column", "Left out")):
         return caveat
     return _COLUMN.sub(lambda found: repr(one_line(sources[int(found[0])])), caveat)

@@ -179,7 +179,7 @@ def _explained(study: Study, labels: Indices, names: set[Hashable]) -> float:
         if name not in names:
             continue
         is_known = ~np.isnan(column.values)
-        values = column.values[is_known]
+        values: Any = column.values[is_known]
         if not _is_category(column):
             values = np.searchsorted(np.quantile(values, [0.25, 0.5, 0.75]), values)
         levels, codes = np.unique(values, return_inverse=True)

@@ -165,7 +165,7 @@ def _use_matrix(
     given = preprocessor.columns
     if given is None or isinstance(given, Mapping):
         chosen = check_columns(given, known)[0]
-        used = [name for name in measured if name not in chosen]
+        used: list[Hashable] = [name for name in measured if name not in chosen]
         unused = ("describe", "ignore", "category")
         used += [name for name, choice in chosen.items() if choice not in unused]
         preprocessor.set_params(columns=used)

@@ -78,7 +78,8 @@ def test_many_categories_in_a_column_are_not_cut_like_numbers():
     rng = np.random.default_rng(0)
     levels = kinds[:, None] + 3 * rng.integers(0, 5, (600, 5))
     X = pd.DataFrame(np.array(list("abcdefghijklmno"))[levels])
-    assert adjusted_rand_score(kinds, find_clusters(X, random_state=0).labels) == 1
+    found = find_clusters(X, random_state=0)
+    assert adjusted_rand_score(kinds, found.segment_labels) == 1
 
 
 def test_a_continuum_is_cut_by_all_its_columns():
