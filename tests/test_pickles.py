@@ -69,3 +69,9 @@ def test_so_do_those_for_sequences_and_maps():
         cluster.KMedoids(2, metric=metrics.kulczynski_distances).fit(X),
     ]
     assert names_in(fitted) <= set(NAMES)
+
+
+def test_so_does_one_that_has_scored_rows(three_groups):
+    model = skclustsig.SignificantClustering(n_segments=5, **FEW).fit(three_groups)
+    model.predict_proba(three_groups, "segments")
+    assert names_in(model) <= set(NAMES)

@@ -16,7 +16,7 @@ from sklearn.mixture import GaussianMixture
 
 from benchmarks._common import print_table
 from benchmarks.designs.labelled import load_suite, load_tables, simulate
-from benchmarks.designs.levels import fit_levels
+from skclustsig import SignificantClustering
 
 PEERS = {
     "k-means": lambda k, seed: KMeans(k, n_init=10, random_state=seed),
@@ -32,7 +32,7 @@ PEERS = {
 def scores(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
     counted = ~np.isin(y.astype(str), ["-1", "-1.0"])
     k = len(np.unique(y[counted]))
-    model = fit_levels(X, seed, n_segments=k)
+    model = SignificantClustering(n_segments=k, random_state=seed).fit(X)
     found = [model.labels_, model.subcluster_labels_, model.segment_labels_]
     with warnings.catch_warnings(action="ignore"):
         found += [peer(k, seed).fit_predict(X) for peer in PEERS.values()]

@@ -4,13 +4,14 @@ A false split is any subcluster beyond the clusters. The last rows give the powe
 """
 
 import argparse
+import re
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks._common import print_table
 from benchmarks.designs.curved import LUMPS, draw_lump
-from benchmarks.designs.levels import fit_levels
+from skclustsig import SignificantClustering
 
 
 def five_lumps(name: str, n_rows: int, seed: int) -> np.ndarray:
@@ -26,9 +27,16 @@ def two_gaussians(gap: float, n_rows: int, seed: int) -> np.ndarray:
     return X
 
 
+def tight_and_diffuse(gap: float, n_rows: int, seed: int) -> np.ndarray:
+    X = np.random.default_rng(seed).normal(size=(n_rows, 2 + seed % 5))
+    X[::3] *= 2.5
+    X[::3, 0] += gap
+    return X
+
+
 def is_split(draw, kind, n_rows: int, seed: int) -> bool:
-    model = fit_levels(draw(kind, n_rows, seed), seed)
-    if draw is two_gaussians:
+    model = SignificantClustering(random_state=seed).fit(draw(kind, n_rows, seed))
+    if draw in (two_gaussians, tight_and_diffuse):
         return model.n_subclusters_ > 1
     return model.n_subclusters_ > model.n_clusters_
 
@@ -38,6 +46,7 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--rows", type=int, nargs="+", default=[200, 1_000])
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--only", default="", help="a pattern for the designs' names")
     args = parser.parse_args()
 
     designs = {name: (draw_lump, name) for name in LUMPS}
@@ -45,6 +54,8 @@ def main() -> None:
         designs[f"five of: {name}"] = five_lumps, name
     for gap in (2.5, 3, 3.5):
         designs[f"two Gaussians, {gap} SD apart"] = two_gaussians, gap
+    designs["a tight Gaussian, 4 of its SD from a diffuse one"] = tight_and_diffuse, 4
+    designs = {name: d for name, d in designs.items() if re.search(args.only, name)}
 
     def rate(design, n_rows: int) -> str:
         seeds = range(100, 100 + args.samples)

@@ -33,6 +33,8 @@ _SLACK = 0.03
 _MIN_ROWS = 4
 _N_FOLDS = 3
 _N_REPEATS = 4
+# Other folds of the same rows seldom move the dip by this many standard errors.
+_REACH = 1.5
 
 
 def dips(rows: Floats, fit: MixtureFit, seen: Mask) -> tuple[Indices, Floats]:
@@ -56,10 +58,15 @@ def standardize(parts: Floats) -> Floats:
     return parts.sum(axis=-1) / np.sqrt(np.square(parts).sum(axis=-1) + 0.5)
 
 
-def held_out_dip(rows: Floats, fit: MixtureFit, rng: np.random.Generator) -> float:
-    """Return all dips together, in standard errors, on rows that did not place them."""
+def held_out_dip(
+    rows: Floats, fit: MixtureFit, rng: np.random.Generator, *, needed: float
+) -> float:
+    """Return all dips together, in standard errors, on rows that did not place them.
+
+    The result is rougher where it falls far short of ``needed``.
+    """
     k, total, variance = len(fit.means), 0.0, 0.0
-    for _ in range(_N_REPEATS):
+    for n_done in range(1, _N_REPEATS + 1):
         folds = rng.permutation(len(rows)) % _N_FOLDS
         for fold in range(_N_FOLDS):
             seen = folds != fold
@@ -68,9 +75,12 @@ def held_out_dip(rows: Floats, fit: MixtureFit, rng: np.random.Generator) -> flo
             refit = fit_mixture(rows[seen], fit.covariance_type, start.labels[0], k)
             parts = dips(rows, refit, seen)[1]
             held_out = parts[parts[:, seen].sum(axis=1) > 0][:, ~seen].sum(axis=0)
-            total += held_out.sum() / _N_REPEATS
-            variance += held_out @ held_out / _N_REPEATS
-    return float(total / np.sqrt(variance + 0.5))
+            total += held_out.sum()
+            variance += held_out @ held_out
+        dip = total / n_done / np.sqrt(variance / n_done + 0.5)
+        if dip + _REACH * np.sqrt(1 / n_done - 1 / _N_REPEATS) < needed:
+            break
+    return float(dip)
 
 
 def _dip(

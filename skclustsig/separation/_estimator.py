@@ -498,6 +498,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
             self.n_segments,
             min_size,
             rng,
+            counted=first.kept,
         )
         self.subcluster_labels_ = subclusters
         self.subcluster_pvalues_ = np.maximum(pvalues, 1 / (self.n_resamples + 1))

@@ -29,6 +29,8 @@ def find_segments(
     n_segments: int | Literal["auto"],
     min_size: int,
     rng: np.random.Generator,
+    *,
+    counted: Indices,
 ) -> Indices:
     """Return each row's segment, numbered from 0 in no particular order.
 
@@ -36,9 +38,10 @@ def find_segments(
     number gives exactly that many segments, or a ValueError if the rows are too few.
     Segments are unions of clusters, or lie between the two levels, or within
     subclusters. A cut leaves fewer than ``min_size`` rows only for lack of another.
+    ``counted`` holds the numbers of the independent rows, on which "auto" judges a cut.
     """
     if n_segments == "auto":
-        return _halve_while_stable(points, subclusters, min_size, rng)
+        return _halve_while_stable(points, subclusters, counted, min_size, rng)
     if n_segments <= labels.max() + 1:
         return renumber(cut_tree(linkage[:, :2].astype(np.intp), n_segments)[labels])
     if n_segments <= subclusters.max() + 1:
@@ -61,10 +64,15 @@ def _side(points: Floats, centers: Floats) -> Indices:
 
 
 def _halve_while_stable(
-    points: Floats, labels: Indices, min_size: int, rng: np.random.Generator
+    points: Floats,
+    labels: Indices,
+    counted: Indices,
+    min_size: int,
+    rng: np.random.Generator,
 ) -> Indices:
     """Halve a dominant group by k-means, again while the cut is large and stable."""
-    segments = labels.copy()
+    segments, counts = labels.copy(), np.zeros(len(labels), dtype=bool)
+    counts[counted] = True
     todo = [
         rows for rows in split_by(labels) if len(rows) > _DOMINANT_SHARE * len(labels)
     ]
@@ -80,7 +88,10 @@ def _halve_while_stable(
         removed = sizes.prod() / len(rows) * np.square(centers[1] - centers[0]).sum()
         if sizes.min() < min_size or removed <= needed:
             continue
-        probe = rng.permutation(len(rows))[: 2 * _MAX_ROWS]
+        # Half-samples that shared subjects or copies would agree on any cut.
+        probe = rng.permutation(np.flatnonzero(counts[rows]))[: 2 * _MAX_ROWS]
+        if len(probe) < 2 * min_size:
+            continue
         part, same = part[probe], np.empty(_N_HALVES)
         for i in range(_N_HALVES):
             half = rng.permutation(part)[: len(part) // 2]

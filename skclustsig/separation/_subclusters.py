@@ -2,20 +2,25 @@
 
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from skclustsig._engine._random import child_seed, draw_seed
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._partitions import cluster_means, renumber, split_by
+from skclustsig._geometry._samples import nearest_point
 from skclustsig._solvers._em import MixtureFit
+from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
 from skclustsig._typing import Floats, Indices
 from skclustsig.separation._dips import dips, held_out_dip, standardize
-from skclustsig.separation._mixtures import Axes, best_mixture, widest_axes
+from skclustsig.separation._halves import halves_pvalue
+from skclustsig.separation._mixtures import best_mixture, widest_axes
 
 _MAX_ROWS = 2_000
 _MAX_AXES = 6
@@ -30,20 +35,42 @@ _MIDDLE_PEAK = 0.061
 _PEAK_UNIT = 0.6
 # An L-skewness halfway between a Gaussian's and that of half a Gaussian.
 _MAX_LEAN = 0.09
+# The halves of a curve, sheet or box are flat, lengthwise or across the cut: their
+# L-kurtosis is below this, or within two standard errors of 0. Draws cannot mimic them.
+_FLAT_PEAK = 0.04
+# A smaller half may be a few outliers, which gain more than any lump's tail does.
+_MIN_HALF = 0.1
+
+
+class _Division(NamedTuple):
+    """The evidence for some parts of a cluster, and the part of each of its rows."""
+
+    pvalue: float
+    parts: Indices
+
+
+_WHOLE = _Division(1.0, np.empty(0, dtype=np.intp))
 
 
 @dataclass(frozen=True)
-class _Division:
-    """A mixture on a cluster's axes, and the group of each of its components."""
+class _Cluster:
+    """A cluster on its widest axes, and the terms on which it is tested."""
 
-    axes: Axes
-    mixture: MixtureFit
-    groups: Indices
+    #: All of its rows.
+    members: Floats
+    #: A sample of those that count, with ties spread and without.
+    rows: Floats
+    as_given: Floats
+    n_counted: int
+    min_size: int
+    level: float
+    n_resamples: int
+    resampler: Resampler
 
-    def predict(self, points: Floats) -> Indices:
-        shares = self.mixture.posterior(self.axes.transform(points))[1]
-        members = self.groups == np.arange(self.groups.max() + 1)[:, None]
-        return (members @ shares).argmax(axis=0)
+    @property
+    def max_k(self) -> int:
+        least = max(self.min_size, _ROWS_PER_COMPONENT)
+        return min(_MAX_COMPONENTS, len(self.rows) // least)
 
 
 def find_subclusters(
@@ -70,42 +97,89 @@ def find_subclusters(
     least = max(min_size, _ROWS_PER_COMPONENT)
     tested = np.flatnonzero(counts >= 2 * least)
     within, pvalues = np.zeros(len(labels), dtype=np.intp), np.ones(len(members))
-    for cluster in tested.tolist():
-        rng = np.random.default_rng(child_seed(seed, cluster, 0))
-        sample = np.flatnonzero(labels[kept] == cluster)
+    for label in tested.tolist():
+        rng = np.random.default_rng(child_seed(seed, label, 0))
+        sample = np.flatnonzero(labels[kept] == label)
         sample = rng.permutation(sample)[:_MAX_ROWS]
         if not np.ptp(points[kept[sample]], axis=0).any():
             continue
         axes = widest_axes(spread[sample], _MAX_AXES)
-        rows = axes.transform(spread[sample])
-        max_k = min(_MAX_COMPONENTS, len(rows) // least)
-        mixture, gain = best_mixture(rows, max_k, draw_seed(rng))
+        cluster = _Cluster(
+            members=axes.transform(points[members[label]]),
+            rows=axes.transform(spread[sample]),
+            as_given=axes.transform(points[kept[sample]]),
+            n_counted=counts[label],
+            min_size=min_size,
+            level=alpha / len(tested),
+            n_resamples=n_resamples,
+            resampler=resampler,
+        )
+        mixture, gain = best_mixture(cluster.rows, cluster.max_k, draw_seed(rng))
         if gain <= 0:
             continue
-        smallest = np.ceil(min_size * len(rows) / counts[cluster])
-        division = _Division(axes, mixture, _join_components(rows, mixture, smallest))
-        parts = division.predict(points[members[cluster]])
-        sizes = np.bincount(parts)
-        if len(sizes) == 1 or sizes.min() < min_size:
-            continue
-
-        # Each rival must lose, so the larger of the two p-values counts.
-        level = alpha / len(tested)
-        as_given = axes.transform(points[kept[sample]])
-        pvalue = _lump_pvalue(rows, as_given, division, rng)
-        if pvalue <= level:
-            draws = resampler.run(
-                partial(_chance_gain, rows.std(axis=0), len(rows), max_k),
-                child_seed(seed, cluster, 1),
-                n_resamples,
-                stop=partial(_is_settled, gain, level),
-                label="looking for subclusters",
-            )
-            pvalue = max(pvalue, _gain_pvalue(gain, draws))
-        pvalues[cluster] = min(pvalue * len(tested), 1)
-        if pvalues[cluster] <= alpha:
-            within[members[cluster]] = parts
+        found = _by_dips(cluster, mixture, gain, rng, child_seed(seed, label, 1))
+        if found.pvalue > cluster.level:
+            halves = _by_halves(cluster, rng, child_seed(seed, label, 2))
+            found = min(found, halves, key=attrgetter("pvalue"))
+        pvalues[label] = min(found.pvalue * len(tested), 1)
+        if pvalues[label] <= alpha:
+            within[members[label]] = found.parts
     return renumber(labels * _MAX_COMPONENTS + within), pvalues
+
+
+def _by_dips(
+    cluster: _Cluster,
+    mixture: MixtureFit,
+    gain: float,
+    rng: np.random.Generator,
+    seed: np.random.SeedSequence,
+) -> _Division:
+    """Divide a cluster where the rows dip between the components of its mixture."""
+    rows, level = cluster.rows, cluster.level
+    smallest = np.ceil(cluster.min_size * len(rows) / cluster.n_counted)
+    owners = _join_components(rows, mixture, smallest)
+    owns = owners == np.arange(owners.max() + 1)[:, None]
+    parts = (owns @ mixture.posterior(cluster.members)[1]).argmax(axis=0)
+    sizes, groups = np.bincount(parts), owners[mixture.labels]
+    if len(sizes) == 1 or sizes.min() < cluster.min_size:
+        return _WHOLE
+    if _inward_lean(cluster.as_given, groups) > _MAX_LEAN:
+        return _WHOLE
+
+    # Both rivals must lose: one lump of any shape, and then one Gaussian.
+    peak = (_peakedness(rows, groups) - _MIDDLE_PEAK) * len(rows) ** 0.5 / _PEAK_UNIT
+    peak = min(peak, 1)
+    dip = held_out_dip(rows, mixture, rng, needed=-ndtri(level) - peak)
+    pvalue = float(ndtr(-dip - peak))
+    if pvalue <= level:
+        draws = cluster.resampler.run(
+            partial(_chance_gain, rows.std(axis=0), len(rows), cluster.max_k),
+            seed,
+            cluster.n_resamples,
+            stop=partial(_is_settled, gain, level),
+            label="looking for subclusters",
+        )
+        pvalue = max(pvalue, _gain_pvalue(gain, draws))
+    return _Division(pvalue, parts)
+
+
+def _by_halves(
+    cluster: _Cluster, rng: np.random.Generator, seed: np.random.SeedSequence
+) -> _Division:
+    """Halve a cluster by k-means, if the halves look like compact groups."""
+    rows = cluster.rows
+    centers = kmeans_path(rows, [2], seed=draw_seed(rng), n_init=3).centers[0]
+    halves, parts = (nearest_point(x, centers) for x in (rows, cluster.members))
+    smaller = np.bincount(halves, minlength=2).min() / len(rows)
+    if smaller < _MIN_HALF or np.bincount(parts, minlength=2).min() < cluster.min_size:
+        return _WHOLE
+    across = rows @ (centers[1] - centers[0])[:, None]
+    peak = min(_peakedness(rows, halves), _peakedness(across, halves))
+    if peak < max(_FLAT_PEAK, _PEAK_UNIT / len(rows) ** 0.5):
+        return _WHOLE
+    if _inward_lean(cluster.as_given, halves) > _MAX_LEAN:
+        return _WHOLE
+    return _Division(halves_pvalue(rows, cluster.level, seed, cluster.resampler), parts)
 
 
 def _join_components(rows: Floats, mixture: MixtureFit, smallest: float) -> Indices:
@@ -122,17 +196,6 @@ def _join_components(rows: Floats, mixture: MixtureFit, smallest: float) -> Indi
         if not len(borders):
             return groups
         is_joined[borders[depths[borders].argmin()]] = True
-
-
-def _lump_pvalue(
-    rows: Floats, as_given: Floats, division: _Division, rng: np.random.Generator
-) -> float:
-    """Return the p-value of "the groups are stretches of one lump, of some shape"."""
-    groups = division.groups[division.mixture.labels]
-    if _inward_lean(as_given, groups) > _MAX_LEAN:
-        return 1.0
-    peak = (_peakedness(rows, groups) - _MIDDLE_PEAK) * len(rows) ** 0.5 / _PEAK_UNIT
-    return float(ndtr(-held_out_dip(rows, division.mixture, rng) - min(peak, 1)))
 
 
 def _l_moment_ratios(values: Floats) -> Floats:

@@ -12,7 +12,8 @@ def segments(X, k, labels=None, subclusters=None):
     labels = np.zeros(len(X), dtype=np.intp) if labels is None else labels
     tree = linkage(cluster_means(X, labels)) if labels.any() else np.empty((0, 4))
     subclusters = labels if subclusters is None else subclusters
-    return find_segments(X, labels, subclusters, tree, k, 6, np.random.default_rng(0))
+    rng, counted = np.random.default_rng(0), np.arange(len(X))
+    return find_segments(X, labels, subclusters, tree, k, 6, rng, counted=counted)
 
 
 def is_nested(fine, coarse):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.preprocessing import scale
 
 from skclustsig._engine._resampling import Resampler
 from skclustsig.separation._subclusters import find_subclusters
@@ -35,6 +37,7 @@ LUMPS = {
     "skewed": lambda rng: rng.lognormal(0, 0.7, (300, 3)),
     "heavy-tailed": lambda rng: rng.standard_t(3, (300, 2)),
     "flat": lambda rng: rng.uniform(size=(300, 2)) * [3, 1],
+    "cube": lambda rng: rng.uniform(size=(500, 4)),
     "curved": arc,
     "one trait": lambda rng: (
         1.0 * (3 * rng.normal(size=(300, 1)) > rng.normal(size=(300, 16)))
@@ -59,6 +62,12 @@ def test_only_the_cluster_with_two_groups_is_divided(seed):
     assert ari(found[:600], y) > 0.75
     assert set(found[:600]) == {0, 1} and np.array_equal(found[600:], labels[600:] + 1)
     assert pvalues[0] <= 0.05 < pvalues[1] and pvalues[2] == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tight_group_is_parted_from_a_diffuse_one_without_a_dip(seed):
+    X, is_benign = load_breast_cancer(return_X_y=True)
+    assert ari(subclusters(scale(X), seed=seed)[0], is_benign) > 0.6
 
 
 def test_copies_are_labelled_but_are_no_evidence():
