@@ -62,14 +62,15 @@ def columns_by_kinds(
     is_mostly_words = bool(words) and 2 * n_numeric <= counts["category"]
     is_mostly_words &= n_numeric < _ENOUGH_NUMERIC
     automatic = everything if is_mostly_words else numbers | asked
-    if len(words) >= _SEVERAL:
+    categories = words | ratings if len(ratings) <= _MAX_RATINGS else words
+    if len(categories) >= _SEVERAL:
         # There is then no need to make do with numbers that are categories in disguise.
-        coarse = {j for j in few if sorts[j] == "coarse"}
-        numbers -= few - asked - (coarse if len(coarse) >= _SEVERAL else set())
+        made_do = (numbers & few) - asked
+        numbers -= made_do if len(made_do) < _SEVERAL else set()
     return {
         "auto": automatic,
         "numbers": numbers,
-        "categories": words | ratings if len(ratings) <= _MAX_RATINGS else words,
+        "categories": categories,
         "all": everything,
     }
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
+from sklearn.cluster import KMeans
 
+from skclustsig._engine._random import draw_seed
 from skclustsig._solvers._latent_classes import ClassFit, Layout, posterior
 from skclustsig._typing import Floats, Indices
-from skclustsig.separation._classes._contest import N_INIT, class_em
+from skclustsig.separation._classes._contest import N_INIT, class_em, class_score
 
 
 @dataclass
@@ -104,7 +106,7 @@ def exact_segments(
             if best.gain == -np.inf:
                 break
             best.advance()
-        inner = [part.classes for part in parts]
+        inner = [part.segments(rng) for part in parts]
     if (n_found := sum(map(len, inner))) < n_segments:
         raise ValueError(
             f"The answers in X fall into only {n_found} distinct class(es), too few "
@@ -128,12 +130,35 @@ class _Divisions:
         self._statistics = layout.statistics(self._em.values)
         self._path = self._em.path(N_INIT, rng)
         self._next: ClassFit = next(self._path)
+        self._best_score = -np.inf
         self.advance()
+
+    def segments(self, rng: np.random.Generator) -> Floats:
+        """Return the classes; or as many compact groups, if BIC prefers fewer.
+
+        Classes beyond BIC's number fit chance, and are often tiny. k-means has far
+        fewer parameters: its groups share one size and one spread.
+        """
+        em, k = self._em, len(self.classes)
+        if self._is_supported:
+            return self.classes
+        answers = self._statistics[:, :-1]
+        means = em.weights @ answers
+        means /= np.maximum(em.layout.column_totals(means), 1e-300)
+        filled = answers + means * (1 - em.layout.column_totals(answers))
+        kmeans = KMeans(k, n_init=10, random_state=draw_seed(rng))
+        members = np.eye(k)[kmeans.fit_predict(filled, sample_weight=em.weights)]
+        sums = (members.T * em.weights) @ self._statistics
+        sums += 0.1 * self.classes.sum(axis=0) / em.total  # No answer is impossible.
+        sums = occupied(em.layout, sums, self._statistics)
+        return sums if len(sums) == k else self.classes
 
     def advance(self) -> None:
         """Take the next division, and look for the one after it."""
         self.classes, reached = self._next.sums, self._next.log_likelihood
-        self.gain = -np.inf
+        score = class_score(self._em, self._next)
+        self._is_supported = score > self._best_score
+        self._best_score, self.gain = max(score, self._best_score), -np.inf
         for _ in range(self._N_TRIES):
             fit = next(self._path)
             sums = occupied(self._em.layout, fit.sums, self._statistics)
