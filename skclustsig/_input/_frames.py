@@ -180,7 +180,7 @@ def column_names(X: Any) -> list[Any]:
     library = frame_library(X)
     if library == "pandas":
         # NaN differs from itself, so it could never be looked up as a name.
-        return [str(name) if is_missing(name) else name for name in X.columns]
+        return [str(name) if is_missing(name) else name for name in X.columns.tolist()]
     if library:
         return wrap(X).columns
     return list(range(X.shape[1])) if len(X.shape) > 1 else []
@@ -233,5 +233,7 @@ def row_name(X: Table, i: int) -> Hashable:
 
 def read_cell(X: Table, i: int, j: int) -> object:
     """Return the value in row i of column j, or None if it is missing."""
+    if frame_library(X) == "pandas" and isinstance(cell := X.iat[i, j], np.floating):
+        return None if np.isnan(cell) else cell.item()
     cell = column_series(X, j)[i : i + 1].to_list()[0] if frame_library(X) else X[i, j]
     return None if is_missing(cell) else cell

@@ -6,17 +6,18 @@ an image up to the spread of its centre would drown the picture in noise.
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from skclustsig._input._columns import Column
-from skclustsig._typing import Mask
+from skclustsig._typing import Floats, Mask
+from skclustsig.preprocessing._wide import quantiles, stacks
 
 # Fewer columns than this can have like ranges by chance.
 _MIN_COLUMNS = 8
-_MAX_ROWS = 5_000
 
 
 def find_blocks(columns: Sequence[Column]) -> list[list[int]]:
@@ -31,7 +32,9 @@ def find_blocks(columns: Sequence[Column]) -> list[list[int]]:
     blocks = [_block_among(columns, group) for group in by_stem.values()]
     taken = {j for block in blocks for j in block}
     # A yes/no column fits within any range, so only its name can make it a member.
-    rest = [j for j, c in enumerate(columns) if j not in taken and not _is_binary(c)]
+    rest = [j for j in range(len(columns)) if j not in taken]
+    if len(rest) >= _MIN_COLUMNS:
+        rest = list(compress(rest, ~_are_binary([columns[j] for j in rest])))
     return [block for block in (*blocks, _block_among(columns, rest)) if block]
 
 
@@ -40,18 +43,24 @@ def is_extreme(size: float) -> bool:
     return not 1e-100 < size < 1e100
 
 
-def _is_binary(column: Column) -> bool:
-    values = column.observed
-    return bool(((values == values.min()) | (values == values.max())).all())
+def _each(figure: Callable[..., Floats], columns: Sequence[Column]) -> Floats:
+    """Return a figure, such as ``np.nanmean``, for each column."""
+    return np.concatenate([figure(stack, axis=1) for stack in stacks(columns)])
+
+
+def _are_binary(columns: Sequence[Column]) -> Mask:
+    def n_between(values: Floats, axis: int) -> Floats:
+        is_above = values > np.nanmin(values, axis, keepdims=True)
+        return (is_above & (values < np.nanmax(values, axis, keepdims=True))).sum(axis)
+
+    return _each(n_between, columns) == 0
 
 
 def _block_among(columns: Sequence[Column], group: list[int]) -> list[int]:
-    if len(group) < _MIN_COLUMNS:
-        return []
-    if np.mean([_is_binary(columns[j]) for j in group]) > 0.5:
-        return []
     members = [columns[j] for j in group]
-    size = np.median([np.nanmax(np.abs(column.values)) for column in members])
+    if len(group) < _MIN_COLUMNS or _are_binary(members).mean() > 0.5:
+        return []
+    size = np.median(_each(lambda x, axis: np.nanmax(np.abs(x), axis), members))
     if is_extreme(size):
         members = [replace(c, values=c.values / size) for c in members]
     for rule in (_share_bounds, _are_components, _share_spread):
@@ -64,8 +73,7 @@ def _block_among(columns: Sequence[Column], group: list[int]) -> list[int]:
 
 def _share_bounds(columns: list[Column]) -> Mask:
     """Pixels and ratings: half the columns run from one bound to nearly the other."""
-    lows = np.array([np.nanmin(column.values) for column in columns])
-    highs = np.array([np.nanmax(column.values) for column in columns])
+    lows, highs = _each(np.nanmin, columns), _each(np.nanmax, columns)
     low, high = np.median(lows), np.median(highs)
     slack = 0.05 * (high - low)
     shared = np.mean((lows == low) & (np.abs(highs - high) <= slack)) >= 0.5
@@ -74,8 +82,7 @@ def _share_bounds(columns: list[Column]) -> Mask:
 
 def _are_components(columns: list[Column]) -> Mask:
     """Principal components: centred, uncorrelated, and ever narrower."""
-    means = np.array([np.nanmean(column.values) for column in columns])
-    spreads = np.array([np.nanstd(column.values) for column in columns])
+    means, spreads = _each(np.nanmean, columns), _each(np.nanstd, columns)
     holds = (np.abs(means) < 0.2 * spreads).all()
     holds = holds and (spreads[1:] < 1.1 * spreads[:-1]).all()
     if holds:
@@ -86,11 +93,10 @@ def _are_components(columns: list[Column]) -> Mask:
 
 def _share_spread(columns: list[Column]) -> Mask:
     """Embeddings: like spreads around like centres, without long tails."""
-    samples = (c.observed for c in columns)
-    low, centre, high, least, most = np.transpose(
+    least, low, centre, high, most = np.hstack(
         [
-            [*np.quantile(x[:: len(x) // _MAX_ROWS + 1], [0.05, 0.5, 0.95]), *_ends(x)]
-            for x in samples
+            quantiles(np.sort(x), (~np.isnan(x)).sum(axis=1), [0, 0.05, 0.5, 0.95, 1])
+            for x in stacks(columns)
         ]
     )
     width, typical = high - low, np.median(high - low)
@@ -102,7 +108,3 @@ def _share_spread(columns: list[Column]) -> Mask:
         return np.zeros(len(columns), dtype=bool)
     # The columns that hold the clusters are the wider ones, so allow them more.
     return (width <= 5 * typical) & (width >= typical / 5) & is_near & is_tame
-
-
-def _ends(values: np.ndarray) -> tuple[float, float]:
-    return values.min(), values.max()

@@ -4,6 +4,7 @@ On a line, 23:59 and 00:01 are as far apart as can be, and one group around midn
 passes for two. So such a column becomes a point on a circle.
 """
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -18,12 +19,15 @@ _ANGLES |= {"hue", "lng", "lon", "long", "longitude", "phase", "wd", "wdir", "wi
 _CYCLES = {"hour": 24, "hr": 24, "hourofday": 24, "timeofday": 24, "tod": 24}
 _CYCLES |= {"weekday": 7, "dow": 7, "dayofweek": 7, "month": 12}
 _CYCLES |= {"doy": 366, "dayofyear": 366, "weekofyear": 53}
+_ANY_WORD = re.compile("|".join(sorted([*_ANGLES, *_CYCLES])))
 _USUAL_PERIODS = (1, 2 * np.pi, 7, 12, 24, 360, 366)
 # Values that leave a quarter of the circle empty at the seam lose little on a line.
 _SPAN = 0.75
 
 
 def _named_periods(name: Hashable) -> tuple[float, ...]:
+    if not _ANY_WORD.search(re.sub("[^a-z]", "", str(name).lower())):
+        return ()  # Quickly, as there may be thousands of names.
     words = name_words(name)
     if "per" in words:
         return ()
@@ -44,9 +48,12 @@ def _goes_round(distinct: Floats, period: float) -> bool:
     return bool(is_within and _SPAN * period <= high - low <= 1.001 * period)
 
 
-def find_period(name: Hashable, distinct: Floats) -> float | None:
+def find_period(name: Hashable, values: Floats) -> float | None:
     """Return the period, if the name suggests one and the values reach its seam."""
-    return next((p for p in _named_periods(name) if _goes_round(distinct, p)), None)
+    if not (periods := _named_periods(name)):
+        return None
+    distinct = np.unique(values[~np.isnan(values)])
+    return next((p for p in periods if _goes_round(distinct, p)), None)
 
 
 def declared_period(name: Hashable, distinct: Floats) -> float:

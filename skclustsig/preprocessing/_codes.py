@@ -23,7 +23,7 @@ _PILE_ODDS = 100
 def find_missing_codes(distinct: Floats, counts: Indices) -> tuple[float, ...]:
     """Return the codes among a column's sorted values, which occur so many times."""
     n_low, n_high = (
-        len(list(takewhile(_looks_like_code, end[:_MAX_CODES])))
+        len(list(takewhile(looks_like_code, end[:_MAX_CODES])))
         for end in (distinct, distinct[::-1])
     )
     ways = product(range(n_low + 1), range(n_high + 1))
@@ -38,7 +38,8 @@ def find_missing_codes(distinct: Floats, counts: Indices) -> tuple[float, ...]:
     return ()
 
 
-def _looks_like_code(value: float) -> bool:
+def looks_like_code(value: float) -> bool:
+    """Tell whether a number is written as codes are."""
     return bool(_CODE.fullmatch(f"{value:.7g}"))  # Seven digits, as float32 has.
 
 

@@ -19,6 +19,7 @@ from skclustsig.preprocessing._tails import (
     fit_fences,
     fit_logarithm,
 )
+from skclustsig.preprocessing._wide import stacks
 
 _HELD = {
     None: "numbers",
@@ -143,13 +144,14 @@ def scale_blocks(
 ) -> None:
     """Scale each block as a whole, so that its average column counts as any other."""
     for block in blocks:
-        values = [readings[j].column.observed for j in block]
-        size = max(np.abs(x).max() for x in values)
+        members = [readings[j].column for j in block]
+        size = max(np.nanmax(np.abs(stack)) for stack in stacks(members))
         # Alone, there is nothing to weigh it against.
         if len(block) == len(encoders) and not is_extreme(size):
             for j in block:
                 readings[j].steps.append("in one unit, so not scaled")
             continue
+        values = [column.observed for column in members]
         unit = size if is_extreme(size) else 1.0
         spread = float(unit * np.sqrt(np.mean([(x / unit).var() for x in values])))
         for j, x in zip(block, values, strict=True):

@@ -74,8 +74,8 @@ class DonorImputer:
         sample = X if np.isnan(sample).all(axis=0).any() else sample
         self.centre = np.nanmean(sample, axis=0)
         self.spread = float(np.median(np.nanstd(sample, axis=0))) or 1.0
-        observed = (column[~np.isnan(column)] for column in sample.T)
-        self.is_discrete = np.array([len(np.unique(x)) <= len(x) / 2 for x in observed])
+        n_distinct = 1 + (np.diff(np.sort(sample, axis=0), axis=0) > 0).sum(axis=0)
+        self.is_discrete = n_distinct <= (~np.isnan(sample)).sum(axis=0) / 2
         donors = sample[~np.isnan(sample).all(axis=1)]
         order = np.argsort(_row_keys(self._standardize(donors)))
         donors = donors[order[: _PANEL_ROWS * _MAX_PANELS]]

@@ -15,6 +15,10 @@ from skclustsig._typing import Floats
 
 # Up to this many values, a step between two is about half a standard deviation or more.
 FEW_VALUES = 7
+# The smallest number that is taken for a date: the year 1968, in Excel's days.
+LEAST_DATE = 25_000
+# So many rows tell whether a column counts them.
+COUNTER_ROWS = 2_000
 
 _PREPOSITIONS = {"of", "at", "per", "to", "by", "in", "since", "for", "from"}
 _DATE_WORDS = {"date", "datetime", "timestamp"}
@@ -68,7 +72,7 @@ def are_date_serials(words: list[str], distinct: Floats) -> bool:
     subject = _subject(words)
     says_date = _DATE_WORDS.intersection(subject) or head_word(words) in _DATE_ENDINGS
     # The years 1968 to 2064 in days. Salaries and milliseconds lie there too.
-    if low >= 25_000 and high <= 60_000:
+    if low >= LEAST_DATE and high <= 60_000:
         return bool(says_date) or words == ["day"]
     # The years 1995 to 2039, in seconds or in milliseconds.
     is_unix = any(low >= 8e8 * unit and high <= 2.2e9 * unit for unit in (1, 1_000))
@@ -96,7 +100,7 @@ def is_counter(values: Floats, n_distinct: int) -> bool:
     """Tell whether nearly every row is one fixed step on from the row before."""
     if n_distinct <= FEW_VALUES and (n_distinct < len(values) or n_distinct < 5):
         return False
-    steps = np.diff(values[:2_000])
+    steps = np.diff(values[:COUNTER_ROWS])
     step = np.median(steps)
     return bool(step and np.mean(np.abs(steps - step) <= 1e-6 * abs(step)) >= 0.8)
 

@@ -7,7 +7,13 @@ from decimal import Decimal
 import numpy as np
 
 from skclustsig._input._columns import DATE, DURATION, TIME_OF_DAY, Column, read_column
-from skclustsig._input._frames import Table, frame_library
+from skclustsig._input._frames import (
+    Table,
+    as_array,
+    frame_library,
+    has_number_types,
+    take_columns,
+)
 
 # The ticks in a day, and for a time of day in an hour.
 _TICKS = {DATE: 86_400e6, DURATION: 86_400e6, TIME_OF_DAY: 3_600e9}
@@ -22,6 +28,30 @@ def read_raw(X: Table, j: int, name: Hashable) -> Column:
         return Column(name, column.values, [False, True])
     column.values[np.isinf(column.values)] = np.nan
     return column
+
+
+def read_all_raw(X: Table, names: list[Hashable]) -> list[Column]:
+    """Return ``read_raw`` of each column; those of plain numbers are read at once."""
+    places = []
+    if frame_library(X) == "pandas":
+        places = [j for j, dtype in enumerate(X.dtypes) if _is_plain(dtype)]
+    elif frame_library(X):
+        places = np.flatnonzero(has_number_types(X)).tolist()
+    elif _is_plain(X.dtype):
+        places = list(range(len(names)))
+    numbers = {}
+    if len(places) > X.shape[0] / 100:  # Or the calls cost less than the copy.
+        values = np.array(as_array(take_columns(X, places)).T, np.float64, order="C")
+        values[np.isinf(values)] = np.nan
+        numbers = dict(zip(places, values, strict=True))
+    return [
+        Column(name, numbers[j]) if j in numbers else read_raw(X, j, name)
+        for j, name in enumerate(names)
+    ]
+
+
+def _is_plain(dtype: object) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
 
 
 def as_amounts(column: Column) -> Column:

@@ -19,6 +19,7 @@ from skclustsig.preprocessing._kinds import columns_by_kinds
 from skclustsig.preprocessing._read import as_amounts, as_categories
 from skclustsig.preprocessing._recognize import AS_NUMBERS, Reading, recognize
 from skclustsig.preprocessing._rules import MAX_LEVELS
+from skclustsig.preprocessing._wide import stacks
 
 ColumnChoices: TypeAlias = (
     Mapping[Hashable, str | tuple[str, float]] | Iterable[Hashable] | None
@@ -137,12 +138,12 @@ def settle_period(reading: Reading, choice: str | None, given: float | None) -> 
         distinct = np.unique(as_amounts(column).observed)
         reading.period = given or declared_period(column.name, distinct)
     elif reading.time_dtype is None:
-        reading.period = find_period(column.name, np.unique(column.observed))
+        reading.period = find_period(column.name, column.values)
 
 
 def has_value(columns: Iterable[Column]) -> Mask:
     """Flag the rows that have a value in any of the columns."""
-    return np.any([~np.isnan(column.values) for column in columns], axis=0)
+    return ~np.all([np.isnan(s).all(axis=0) for s in stacks(list(columns))], axis=0)
 
 
 def assign_roles(

@@ -14,6 +14,7 @@ from skclustsig.preprocessing._patterns import FEW_VALUES, head_word, name_words
 MAX_LEVELS = 100
 #: With more categories, nearly every two rows differ, which says little of either.
 FEW_LEVELS = 20
+MEASUREMENT = "measurement", "a measurement"
 NAMED_CODE = "a code, by its name"
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "zip", "zipcode", "postcode", "fips", "ssn"}
@@ -178,6 +179,7 @@ TEXT_RULES: Sequence[Rule[Text]] = (
     Rule(lambda _: True, "category", "a category"),
 )
 
+# _wide.plain_measurements skips these for columns that none but the last can match.
 NUMBER_RULES: Sequence[Rule[Numbers]] = (
     Rule(Numbers.is_empty, "unusable", "empty"),
     Rule(Numbers.is_constant, "unusable", "constant"),
@@ -197,7 +199,7 @@ NUMBER_RULES: Sequence[Rule[Numbers]] = (
     Rule(
         Numbers.is_even_cycle, "coarse", "whole numbers used equally often, like a code"
     ),
-    Rule(lambda _: True, "measurement", "a measurement"),
+    Rule(lambda _: True, *MEASUREMENT),
 )
 
 _ID_REASONS = (

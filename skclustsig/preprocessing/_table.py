@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import compress, repeat
 from typing import Self
 
 import numpy as np
@@ -27,7 +28,8 @@ from skclustsig.preprocessing._encoders import (
 )
 from skclustsig.preprocessing._impute import DonorImputer
 from skclustsig.preprocessing._kinds import KINDS
-from skclustsig.preprocessing._read import read_raw
+from skclustsig.preprocessing._read import read_all_raw, read_raw
+from skclustsig.preprocessing._recognize import Reading
 from skclustsig.preprocessing._roles import (
     ColumnChoices,
     ColumnDecision,
@@ -39,7 +41,8 @@ from skclustsig.preprocessing._roles import (
     read_as_chosen,
     settle_period,
 )
-from skclustsig.preprocessing._rules import may_name_subjects
+from skclustsig.preprocessing._rules import MEASUREMENT, may_name_subjects
+from skclustsig.preprocessing._wide import plain_measurements
 
 
 @dataclass
@@ -195,11 +198,18 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         names = _unique_names(X)
         chosen, periods = check_columns(self.columns, names)
         choices = [chosen.get(name) for name in names]
-        raw = [read_raw(X, j, name) for j, name in enumerate(names)]
+        raw = read_all_raw(X, names)
         if not chosen:
             check_separator(raw)
             check_header(raw)
-        readings = [read_as_chosen(c, chosen.get(c.name), self.decimal) for c in raw]
+        readings = [
+            Reading(column, *MEASUREMENT)
+            if is_plain and choice in (None, "use")
+            else read_as_chosen(column, choice, self.decimal)
+            for column, choice, is_plain in zip(
+                raw, choices, plain_measurements(raw), strict=True
+            )
+        ]
         for name, reading in zip(names, readings, strict=True):
             settle_period(reading, chosen.get(name), periods.get(name))
         ids = {
@@ -226,7 +236,9 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         self._encoders = {names[j]: encoder for j, encoder in encoders.items()}
         self._record_names(X, names)
 
-        is_blank = ~has_value(readings[j].column for j in encoders)
+        is_gap = np.array([np.isnan(readings[j].column.values) for j in encoders])
+        is_blank = is_gap.all(axis=0)
+        gappy = set(compress(encoders, (is_gap & ~is_blank).any(axis=1)))
         self.decisions_, columns = {}, {}
         for j, (name, (role, reason)) in enumerate(zip(names, roles, strict=True)):
             kind, steps = None, []
@@ -235,8 +247,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
                 kind = _kind(column)
             if role == "use":
                 steps = readings[j].steps
-                has_gaps = np.isnan(column.values[~is_blank]).any()
-                if self.impute and kind == "numeric" and has_gaps:
+                if self.impute and kind == "numeric" and j in gappy:
                     steps.append("gaps filled")
             self.decisions_[name] = ColumnDecision(role, kind, reason, tuple(steps))
 
@@ -247,7 +258,8 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         units = {r.column.name: r.number_format.unit for r in readings}
         unclear = [r.column.name for r in readings if r.is_unclear]
         sources = [name for name, _ in self._outputs()]
-        is_filled = np.transpose([np.isnan(columns[name].values) for name in sources])
+        places = {name: i for i, name in enumerate(self._encoders)}
+        is_filled = is_gap[[places[name] for name in sources]].T
         by_kinds = {
             kinds: [n for n, (role, _) in zip(names, own, strict=True) if role == "use"]
             for kinds, own in roles_by_kinds.items()
@@ -355,14 +367,15 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
     def _outputs(self) -> list[tuple[Hashable, str]]:
         """Return the source of each column that comes out, and the end of its name."""
-        circles, outputs = self._circles(), []
+        circles = self._circles()
+        outputs: list[tuple[Hashable, str]] = []
         for name in self._names_of(NumberEncoder) + self._names_of(CategoryEncoder):
             encoder, endings = self._encoders[name], [""]
             if name in circles:
                 endings = ["_cos", "_sin"]
             elif isinstance(encoder, CategoryEncoder) and self.encoding == "onehot":
                 endings = [f"={level}" for level in encoder.levels]
-            outputs += [(name, ending) for ending in endings]
+            outputs += zip(repeat(name), endings)
         return outputs
 
     def _n_numbers(self) -> int:
