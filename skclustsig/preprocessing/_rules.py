@@ -25,7 +25,7 @@ _CODE_WORDS |= {"subject", "group", "cluster", "label", "region", "type", "categ
 _CODE_WORDS |= {"district", "tract", "station", "participant", "respondent"}
 #: Words that name the one on whom several rows may be measured.
 SUBJECT_WORDS = {"id", "subject", "subj", "participant", "respondent", "patient"}
-SUBJECT_WORDS |= {"donor", "person", "animal", "mouse"}
+SUBJECT_WORDS |= {"donor", "person", "animal", "mouse", "firm", "customer", "user"}
 _CODE_WORDS |= SUBJECT_WORDS
 _SERIAL_WORDS = {"no", "nr", "num", "number", "timestamp", "date"}
 

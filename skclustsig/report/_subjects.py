@@ -72,7 +72,9 @@ def _candidates(study: Study) -> Iterator[tuple[Hashable, Indices]]:
         is_named = not SUBJECT_WORDS.isdisjoint(name_words(name))
         n_values = len(np.unique(values[~np.isnan(values)]))
         if n_values >= (_MIN_NAMED_SUBJECTS if is_named else FEW_LEVELS + 1):
-            yield name, _codes(values)
+            codes = _codes(values)
+            if np.median(np.bincount(codes)[codes]) > 1:
+                yield name, codes
 
 
 def _closeness(X: Floats, codes: Indices) -> float:
