@@ -237,7 +237,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         self._record_names(X, names)
 
         is_gap = np.array([np.isnan(readings[j].column.values) for j in encoders])
-        is_blank = is_gap.all(axis=0)
+        is_blank = np.asarray(is_gap.all(axis=0))
         gappy = set(compress(encoders, (is_gap & ~is_blank).any(axis=1)))
         self.decisions_, columns = {}, {}
         for j, (name, (role, reason)) in enumerate(zip(names, roles, strict=True)):

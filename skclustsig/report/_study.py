@@ -165,10 +165,13 @@ def _use_matrix(
     given = preprocessor.columns
     if given is None or isinstance(given, Mapping):
         chosen = check_columns(given, known)[0]
-        used: list[Hashable] = [name for name in measured if name not in chosen]
-        unused = ("describe", "ignore", "category")
-        used += [name for name, choice in chosen.items() if choice not in unused]
-        preprocessor.set_params(columns=used)
+        if set(chosen.values()) - {"use", "describe", "ignore"}:
+            raise ValueError(
+                'For an AnnData, columns can only say "use", "describe" or "ignore". '
+                "Convert the column in obs itself."
+            )
+        roles = dict.fromkeys(measured, "use") | chosen
+        preprocessor.set_params(columns=[n for n in roles if roles[n] == "use"])
     if is_default:
         preprocessor.set_params(scale=False, kinds="numbers")
 
