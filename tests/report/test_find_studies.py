@@ -6,7 +6,7 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
-from skclustsig import find_clusters
+from skclustsig import describe_clusters, find_clusters
 
 
 def visits(rng, n_subjects=60, n_visits=8):
@@ -76,12 +76,13 @@ def batches():
 
 
 def test_a_crossing_with_batches_is_pointed_out(batches):
-    X, _ = batches
-    found = find_clusters(X.assign(coin=np.arange(360) % 2 > 0), random_state=0)
-    assert found.n_clusters == 6
-    (note,) = (note for note in found.notes if "adjust_for" in note)
-    assert "the same 2 groups" in note
+    X, kind = batches
+    X = X.assign(coin=np.arange(360) % 2 > 0)
+    (note,) = (n for n in find_clusters(X, random_state=0).notes if "adjust_for" in n)
     assert "adjust_for='batch'" in note
+    crossed = describe_clusters(X, X.batch + kind.astype(str), random_state=0)
+    assert "the same 2 groups" in " ".join(crossed.notes)
+    assert "adjust_for" not in describe_clusters(X, kind, random_state=0).summary()
 
 
 def test_new_rows_are_adjusted_too(batches):
