@@ -40,9 +40,7 @@ def outline(
     clusters, subclusters, segments = levels = setting.levels
     n_clusters, n_subclusters, n_segments = (len(level.clusters) for level in levels)
     content.headline = setting.verdict.text(clusters.clusters, setting.n_rows)
-    n_cells = len(setting.tree.cells)
-    # Without clusters or subclusters, a tree would only list the segments again.
-    if n_subclusters > 1 and n_cells > min(n_clusters, n_segments):
+    if len(setting.tree.cells) > min(n_clusters, n_segments):
         content.levels, content.tree = levels, setting.tree
     if own is not clusters:
         if n_clusters > 1:  # That there are none is always said first.

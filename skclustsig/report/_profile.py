@@ -50,6 +50,8 @@ class ProfileRow:
             self.values if self.intervals is None else [self.values, *self.intervals]
         )
         spread = np.nanmax(shown) - np.nanmin(shown)
+        if spread > 1e-9 * abs(value):  # More digits would only show a value near 0.
+            value = round(value, max(2 - int(np.floor(np.log10(spread))), 0))
         return amount(value, float(spread), self.unit)
 
     def interval_text(self, i: int) -> str:

@@ -23,8 +23,9 @@ def summary_text(content: Content) -> str:
             parts += _outcomes(section)
             continue
         if section.noun != "cluster":
-            opening = f"{counted(len(clusters), section.noun)}. {section.borders_text}"
-            parts.append([_wrap(opening)])
+            count = counted(len(clusters), section.noun)
+            opening = "" if content.headline.startswith(count) else f"{count} follow. "
+            parts.append([_wrap(opening + section.borders_text)])
         if len(clusters) > _MAX_PARAGRAPHS:
             parts.append(_table(clusters, content.total))
         else:
