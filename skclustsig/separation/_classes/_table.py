@@ -7,7 +7,7 @@ import numpy as np
 
 from skclustsig._input._columns import Column
 from skclustsig._solvers._latent_classes import Layout
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, PerColumn
 from skclustsig.cluster._answers import Coding, fit_codings
 
 # Numbers are cut into quarters, so that no shape of theirs can pass for classes.
@@ -81,8 +81,8 @@ def _indicator_run(codings: list[Coding], values: list[Floats], first: int) -> i
     return len(ones) if len(ones) > 2 and overlaps >= _EXPECTED_OVERLAPS else 1
 
 
-def _questions(columns: list[Column]) -> list[Question]:
-    codings = fit_codings(columns, None, np.ones(len(columns[0].values)))
+def _questions(columns: list[Column], column_types: PerColumn) -> list[Question]:
+    codings = fit_codings(columns, column_types, np.ones(len(columns[0].values)))
     values = [c.encode(column) for c, column in zip(codings, columns, strict=True)]
     questions, j = [], 0
     while j < len(columns):
@@ -141,12 +141,14 @@ class AnswerTable:
         What was done to the columns.
     """
 
-    def __init__(self, columns: list[Column]) -> None:
-        questions, common_only, n_common = [], [], []
-        for question in _questions(columns):
+    def __init__(self, columns: list[Column], column_types: PerColumn = None) -> None:
+        questions, common_only, n_common, too_varied = [], [], [], []
+        for question in _questions(columns, column_types):
             levels = question.raw_levels(columns)
             counts = np.bincount(levels[~np.isnan(levels)].astype(np.intp))
             is_common = counts >= max(_RARE_ROWS, _RARE_SHARE * counts.sum())
+            if len(counts) > 1 and not is_common.any():
+                too_varied.append(repr(question.names[0]))
             if not is_common.any() or counts.sum() - counts.max() < _RARE_ROWS:
                 continue
             ranks = is_common.cumsum() - 1
@@ -173,6 +175,10 @@ class AnswerTable:
             for q in self.questions
             if len(q.places) > 1
         ]
+        if too_varied:
+            self.caveats.append(
+                f"Left out, as no answer in them is common: {', '.join(too_varied)}."
+            )
         if n_cut := sum(q.edges is not None for q in self.questions):
             self.caveats.append(
                 f"{n_cut} column(s) of numbers were cut at their quartiles. "
@@ -185,3 +191,11 @@ class AnswerTable:
         for into, question in zip(codes.T, self.questions, strict=True):
             into[:] = _recode(question.raw_levels(columns), np.asarray(question.pooled))
         return codes
+
+    def n_unknown(self, columns: list[Column], codes: Floats) -> Indices:
+        """Count the answers in each row that are new, and so gaps in its ``codes``."""
+        is_new = np.isnan(codes)
+        for into, question in zip(is_new.T, self.questions, strict=True):
+            for j in question.places:
+                into &= ~np.isnan(columns[j].values)
+        return is_new.sum(axis=1)
