@@ -2,12 +2,14 @@
 
 The first table has three round groups, 8 standard deviations apart. Each second table
 differs from it in one way, and the study asks about the cluster of the third group.
+With --categories the groups are three classes that answer eight questions.
 """
 
 import argparse
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from benchmarks._common import print_table
 from skclustsig import find_clusters
@@ -61,15 +63,41 @@ TABLES = {
 }
 
 
-def rates(n_rows, n_features, n_samples):
+def as_answers(choices):
+    return pd.DataFrame(np.array(list("abc"))[choices]).add_prefix("q")
+
+
+def classes(rng, n, p, shares=SHARES):
+    """Each class mostly gives its own answer."""
+    own = rng.choice(3, (n, 1), p=shares)
+    return as_answers(
+        np.where(rng.random((n, p)) < 0.8, own, rng.integers(3, size=(n, p)))
+    )
+
+
+def trait(rng, n, p):
+    """One strong trait, whose ends and middle answer as the three classes do."""
+    hidden = 2 * rng.normal(size=(n, 1)) + rng.normal(size=(n, p))
+    return as_answers(np.digitize(hidden, [-1, 1]))
+
+
+ANSWERS = {
+    "The same classes": classes,
+    "The third is absent": partial(classes, shares=(0.55, 0.45, 0)),
+    "One continuum": trait,
+}
+
+
+def rates(tables, typical, n_rows, n_samples):
     """Return for each table how often the third, first and any cluster replicate."""
-    found = {name: [] for name in TABLES}
+    found, n_features = {name: [] for name in tables}, typical.shape[1]
+    draw_first = next(iter(tables.values()))
     for seed in range(n_samples):
         rng = np.random.default_rng([seed, n_rows, n_features])
         if seed % REUSE == 0:
-            report = find_clusters(groups(rng, 400, n_features), random_state=seed)
-            first, _, third = report.model.predict(centres(n_features))
-        for name, draw in TABLES.items():
+            report = find_clusters(draw_first(rng, 400, n_features), random_state=seed)
+            first, _, third = report.model.predict(typical)
+        for name, draw in tables.items():
             result = report.replicate(draw(rng, n_rows, n_features), random_state=seed)
             replicated = result.clusters["replicated"]
             found[name].append([replicated[third], replicated[first], any(replicated)])
@@ -81,11 +109,15 @@ def main() -> None:
     parser.add_argument("--rows", type=int, nargs="*", default=[100, 400])
     parser.add_argument("--features", type=int, default=5)
     parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--categories", action="store_true")
     args = parser.parse_args()
+    design = TABLES, centres(args.features)
+    if args.categories:
+        design = ANSWERS, as_answers(np.arange(3).repeat(8).reshape(3, 8))
     table = [
         [name, n_rows, *(f"{rate:.3f}" for rate in found)]
         for n_rows in args.rows
-        for name, found in rates(n_rows, args.features, args.samples).items()
+        for name, found in rates(*design, n_rows, args.samples).items()
     ]
     print_table(["Second table", "Rows", "Third", "First", "Any"], table)
 

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from skclustsig._engine._random import draw_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
+from skclustsig._input._validation import min_resamples
 from skclustsig._typing import Floats, Indices, Mask
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
@@ -55,10 +56,11 @@ def retest_valleys(
     with Resampler(clusterer.n_jobs) as resampler:
         test = ValleyTest(alpha, n_resamples, seed, resampler, limits, *draws)
         sides, pvalue = merge(labels)
-        # Small neighbours may show no valley singly, and a plain one together.
-        is_joined = np.bincount(sides)[sides] > 1
-        sides = sides.copy()
-        for label in np.flatnonzero(is_joined) if len(sides) > 2 else ():
+        # The smaller group limits the power. So the neighbours of the largest may show
+        # no valley singly, and a plain one together.
+        sides, sizes = sides.copy(), np.bincount(labels)
+        for side in np.flatnonzero(np.bincount(sides) > 2):
+            label = np.where(sides == side, sizes, 0).argmax()
             two, alone = merge((labels == label).astype(np.intp))
             if two.any():
                 sides[label], pvalue = sides.max() + 1, min(pvalue, alone)
@@ -77,13 +79,12 @@ def retest_classes(
     Any categories have gaps, so a valley would prove nothing. The new fit only judges:
     it gives no row its label.
     """
-    rows = rng.permutation(len(X))
-    if subjects is not None:  # One row stands for each.
-        rows = rows[np.unique(subjects[rows], return_index=True)[1]]
     judge = clone(clusterer).set_params(n_segments="auto", random_state=draw_seed(rng))
-    judge.fit(X[rows])
+    if not judge.n_resamples:  # It made segments only, and was never tested.
+        judge.set_params(n_resamples=max(199, min_resamples(judge.alpha)))
+    judge.fit(X, groups=subjects)
     table = np.zeros((labels.max() + 1, judge.n_clusters_))
-    np.add.at(table, (labels, judge.predict(X)), 1)
+    np.add.at(table, (labels, judge.labels_), 1)
     # A label and a class are linked if most rows of either are in the other.
     is_most: Mask = table == table.max(axis=1, keepdims=True)
     is_most |= (table == table.max(axis=0)) & (table > 0)
