@@ -147,7 +147,7 @@ class Describer:
         self.sample = Sample.of(points, placed, rng, study.groups)
         self.features = Features.of(prepared, study.endings, self.sample.rows)
         self.by_mean = columns_by_mean(self.columns, self.sample.rows)
-        self.by_mean.update(self.outcomes)
+        self.by_mean.update(self.columns if study.is_terms else self.outcomes)
 
         # Levels are often the same partition, and the last of these is the whole table.
         self.keys = [codes.tobytes() for codes in self.cells.T]

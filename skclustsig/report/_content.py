@@ -198,7 +198,7 @@ class Section:
         cuts, overlaps = self._sets(2), self._sets(1)
         sentences = []
         for sets, what, so in (
-            (cuts, "are parted only by cuts through a continuum", "so are"),
+            (cuts, "are parted only by cuts that no test supports", "so are"),
             (overlaps, "overlap, but one compact group does not explain them", "so do"),
         ):
             if sets:

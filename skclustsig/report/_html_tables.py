@@ -24,7 +24,7 @@ BORDERS = {
     "classes": "<b>Classes</b> fit the answers better than any continuum tried.",
     "overlap": "Groups that <b>overlap</b> show no clear border, but one compact group "
     "does not explain them.",
-    "cut": "A <b>cut</b> divides a continuum, and is no evidence of groups.",
+    "cut": "A <b>cut</b> may be useful, but is no evidence of separate groups.",
 }
 _LINES = {"valley": "solid", "classes": "solid", "overlap": "dashed", "cut": "dotted"}
 

@@ -35,9 +35,10 @@ class Features:
     """The prepared columns of the rows that are drawn."""
 
     values: Floats
-    #: The table's column that each comes from, and its own title.
+    #: The table's column that each comes from, its title, and the end of that.
     columns: Sequence[Hashable]
     titles: Sequence[str]
+    endings: Sequence[str]
     #: The table's own values, for those that stand for one numeric column each.
     sources: Mapping[int, Floats]
     units: Mapping[int, str]
@@ -55,6 +56,7 @@ class Features:
                 column_title(n) + one_line(e)
                 for n, e in zip(names, endings, strict=True)
             ],
+            endings,
             {j: prepared.columns[name].values[rows] for j, name in plain.items()},
             {j: prepared.units.get(name, "") for j, name in plain.items()},
         )
@@ -96,6 +98,8 @@ def make_picture(
         f"The rows, seen along {how}. Each axis mixes columns, and is named for those "
         f"that rise (+) or fall (-) most along it.{drawn}"
     )
+    if any("=" in ending for ending in features.endings):
+        caption += " Any categories leave gaps, so a gap here proves nothing."
     return Picture(points * signs, codes, (*names, "Rows")[:2], caption)
 
 

@@ -29,9 +29,10 @@ def summary_text(content: Content) -> str:
         if len(clusters) > _MAX_PARAGRAPHS:
             parts.append(_table(clusters, content.total))
         else:
-            parts[-1].append(
+            key = (
                 f"Figures are medians or shares: the {section.noun} against all others."
             )
+            parts[-1] += [key] * (not all(cluster.terms for cluster in clusters))
             parts += [_paragraph(cluster, content.total) for cluster in clusters]
         parts += _outcomes(section)
     closing = [content.hint] * bool(content.hint) + [
