@@ -14,6 +14,7 @@ from skclustsig.preprocessing._patterns import FEW_VALUES, head_word, name_words
 MAX_LEVELS = 100
 #: With more categories, nearly every two rows differ, which says little of either.
 FEW_LEVELS = 20
+MEASUREMENT = "measurement", "a measurement"
 NAMED_CODE = "a code, by its name"
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "zip", "zipcode", "postcode", "fips", "ssn"}
@@ -22,6 +23,10 @@ _ID_NAMES = {"index", "idx", "row", "rowname", "rownames", "rowid", "unnamed", "
 _CODE_WORDS = {"code", "key", "sku", "phone", "batch", "site", "plate"}
 _CODE_WORDS |= {"subject", "group", "cluster", "label", "region", "type", "category"}
 _CODE_WORDS |= {"district", "tract", "station", "participant", "respondent"}
+#: Words that name the one on whom several rows may be measured.
+SUBJECT_WORDS = {"id", "subject", "subj", "participant", "respondent", "patient"}
+SUBJECT_WORDS |= {"donor", "person", "animal", "mouse", "firm", "customer", "user"}
+_CODE_WORDS |= SUBJECT_WORDS
 _SERIAL_WORDS = {"no", "nr", "num", "number", "timestamp", "date"}
 
 
@@ -174,6 +179,7 @@ TEXT_RULES: Sequence[Rule[Text]] = (
     Rule(lambda _: True, "category", "a category"),
 )
 
+# _wide.plain_measurements skips these for columns that none but the last can match.
 NUMBER_RULES: Sequence[Rule[Numbers]] = (
     Rule(Numbers.is_empty, "unusable", "empty"),
     Rule(Numbers.is_constant, "unusable", "constant"),
@@ -193,8 +199,27 @@ NUMBER_RULES: Sequence[Rule[Numbers]] = (
     Rule(
         Numbers.is_even_cycle, "coarse", "whole numbers used equally often, like a code"
     ),
-    Rule(lambda _: True, "measurement", "a measurement"),
+    Rule(lambda _: True, *MEASUREMENT),
 )
+
+_ID_REASONS = (
+    "an id, by its name",
+    NAMED_CODE,
+    "the number of a group of adjacent rows",
+)
+# Unless their name says otherwise, these count visits or time.
+_COUNTERS = ("a counter that starts again",)
+
+
+def may_name_subjects(column: Column, reason: str) -> bool:
+    """Tell whether a column that the rules gave this reason may hold subjects' ids."""
+    if column.levels is not None:
+        return reason not in ("a date or time", "a category") or _is_named(column)
+    return reason in _ID_REASONS or (reason in _COUNTERS and _is_named(column))
+
+
+def _is_named(column: Column) -> bool:
+    return head_word(name_words(column.name)) in SUBJECT_WORDS
 
 
 def first_rule(rules: Sequence[Rule[_F]], facts: _F) -> tuple[str, str]:

@@ -3,7 +3,9 @@
 import textwrap
 from collections import Counter
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
+from itertools import compress, repeat
 from typing import Self
 
 import numpy as np
@@ -25,7 +27,9 @@ from skclustsig.preprocessing._encoders import (
     scale_blocks,
 )
 from skclustsig.preprocessing._impute import DonorImputer
-from skclustsig.preprocessing._read import read_raw
+from skclustsig.preprocessing._kinds import KINDS
+from skclustsig.preprocessing._read import read_all_raw, read_raw
+from skclustsig.preprocessing._recognize import Reading
 from skclustsig.preprocessing._roles import (
     ColumnChoices,
     ColumnDecision,
@@ -37,6 +41,8 @@ from skclustsig.preprocessing._roles import (
     read_as_chosen,
     settle_period,
 )
+from skclustsig.preprocessing._rules import MEASUREMENT, may_name_subjects
+from skclustsig.preprocessing._wide import plain_measurements
 
 
 @dataclass
@@ -47,7 +53,9 @@ class Prepared:
     marks the cells of the matrix that were gaps; those of a missing category too.
     ``is_blank`` marks the rows that are all gaps, which must take no part in a fit.
     ``columns`` are those not set aside, in their own ``units``. ``unclear`` ones seem
-    to hold numbers that could not be read.
+    to hold numbers that could not be read. ``by_kinds`` has the columns that each
+    setting of ``kinds`` would use, and ``ids`` the values of those that may name
+    subjects.
     """
 
     matrix: Floats
@@ -57,6 +65,8 @@ class Prepared:
     columns: dict[Hashable, Column]
     units: dict[Hashable, str]
     unclear: list[Hashable]
+    by_kinds: dict[str, list[Hashable]] = field(default_factory=dict)
+    ids: dict[Hashable, Floats] = field(default_factory=dict)
 
 
 class TablePreprocessor(TransformerMixin, BaseEstimator):
@@ -82,6 +92,10 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         - "circular" uses it as a point on a circle, as for an hour or a direction. The
           period is told from the name or the range, or given: ``("circular", 24)``.
         - "category" reads it as categories, which then get the role of the others.
+    kinds : {"auto", "numbers", "categories", "all"}, default="auto"
+        Which kinds of columns to use. Ratings, which are numbers with up to seven
+        values, count as both. "auto" takes the numbers and what ``columns`` asks for;
+        or all, if there are few numbers and twice as many categories.
     scale : "auto" or bool, default="auto"
         True gives each numeric column a standard deviation of 1. "auto" does too,
         except within a block of columns in one unit, such as pixels or an embedding.
@@ -133,16 +147,20 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
     (6, 2)
     """
 
+    kinds = "auto"  # For older pickles.
+
     def __init__(
         self,
         columns: ColumnChoices = None,
         *,
+        kinds: str = "auto",
         scale: bool | str = "auto",
         impute: bool = True,
         encoding: str = "onehot",
         decimal: str = "auto",
     ) -> None:
         self.columns = columns
+        self.kinds = kinds
         self.scale = scale
         self.impute = impute
         self.encoding = encoding
@@ -169,6 +187,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
     def _fit(self, X: Table) -> Prepared:
         """Fit, and return the table as it was read; the matrix still has its gaps."""
+        check_choice("kinds", self.kinds, KINDS)
         check_choice("scale", self.scale, ("auto", True, False))
         check_choice("impute", self.impute, (True, False))
         check_choice("encoding", self.encoding, ("onehot", "codes"))
@@ -179,19 +198,32 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         names = _unique_names(X)
         chosen, periods = check_columns(self.columns, names)
         choices = [chosen.get(name) for name in names]
-        raw = [read_raw(X, j, name) for j, name in enumerate(names)]
+        raw = read_all_raw(X, names)
         if not chosen:
             check_separator(raw)
             check_header(raw)
-        readings = [read_as_chosen(c, chosen.get(c.name), self.decimal) for c in raw]
+        readings = [
+            Reading(column, *MEASUREMENT)
+            if is_plain and choice in (None, "use")
+            else read_as_chosen(column, choice, self.decimal)
+            for column, choice, is_plain in zip(
+                raw, choices, plain_measurements(raw), strict=True
+            )
+        ]
         for name, reading in zip(names, readings, strict=True):
             settle_period(reading, chosen.get(name), periods.get(name))
+        ids = {
+            r.column.name: r.column.values
+            for r in readings
+            if may_name_subjects(r.column, r.reason)
+        }
         only_chosen = not (self.columns is None or isinstance(self.columns, Mapping))
-        roles, blocks = assign_roles(readings, choices, only_chosen)
+        roles_by_kinds, blocks = assign_roles(readings, choices, only_chosen)
+        roles = roles_by_kinds[self.kinds]
         if all(role != "use" for role, _ in roles):
             raise nothing_usable(dict(zip(names, roles, strict=True)))
 
-        blocks = blocks if self.scale == "auto" else []
+        blocks = [b for b in blocks if self.scale == "auto" and roles[b[0]][0] == "use"]
         in_block = {j for block in blocks for j in block}
         encoders = {
             j: fit_encoder(
@@ -204,7 +236,9 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         self._encoders = {names[j]: encoder for j, encoder in encoders.items()}
         self._record_names(X, names)
 
-        is_blank = ~has_value(readings[j].column for j in encoders)
+        is_gap = np.array([np.isnan(readings[j].column.values) for j in encoders])
+        is_blank = np.asarray(is_gap.all(axis=0))
+        gappy = set(compress(encoders, (is_gap & ~is_blank).any(axis=1)))
         self.decisions_, columns = {}, {}
         for j, (name, (role, reason)) in enumerate(zip(names, roles, strict=True)):
             kind, steps = None, []
@@ -213,8 +247,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
                 kind = _kind(column)
             if role == "use":
                 steps = readings[j].steps
-                has_gaps = np.isnan(column.values[~is_blank]).any()
-                if self.impute and kind == "numeric" and has_gaps:
+                if self.impute and kind == "numeric" and j in gappy:
                     steps.append("gaps filled")
             self.decisions_[name] = ColumnDecision(role, kind, reason, tuple(steps))
 
@@ -225,8 +258,21 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         units = {r.column.name: r.number_format.unit for r in readings}
         unclear = [r.column.name for r in readings if r.is_unclear]
         sources = [name for name, _ in self._outputs()]
-        is_filled = np.transpose([np.isnan(columns[name].values) for name in sources])
-        return Prepared(matrix, sources, is_filled, is_blank, columns, units, unclear)
+        places = {name: i for i, name in enumerate(self._encoders)}
+        is_filled = is_gap[[places[name] for name in sources]].T
+        by_kinds = {
+            kinds: [n for n, (role, _) in zip(names, own, strict=True) if role == "use"]
+            for kinds, own in roles_by_kinds.items()
+        }
+        return Prepared(
+            matrix, sources, is_filled, is_blank, columns, units, unclear, by_kinds, ids
+        )
+
+    def _as_codes(self) -> Self:
+        """Return a fitted copy that numbers the categories, and leaves the gaps."""
+        coder = copy(self).set_params(encoding="codes", impute=False)
+        coder._imputer = None
+        return coder
 
     def _prepare(self, X: Table) -> Prepared:
         """Fit and transform, and keep the columns that were read on the way."""
@@ -321,14 +367,15 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
     def _outputs(self) -> list[tuple[Hashable, str]]:
         """Return the source of each column that comes out, and the end of its name."""
-        circles, outputs = self._circles(), []
+        circles = self._circles()
+        outputs: list[tuple[Hashable, str]] = []
         for name in self._names_of(NumberEncoder) + self._names_of(CategoryEncoder):
             encoder, endings = self._encoders[name], [""]
             if name in circles:
                 endings = ["_cos", "_sin"]
             elif isinstance(encoder, CategoryEncoder) and self.encoding == "onehot":
                 endings = [f"={level}" for level in encoder.levels]
-            outputs += [(name, ending) for ending in endings]
+            outputs += zip(repeat(name), endings)
         return outputs
 
     def _n_numbers(self) -> int:

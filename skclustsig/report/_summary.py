@@ -23,14 +23,16 @@ def summary_text(content: Content) -> str:
             parts += _outcomes(section)
             continue
         if section.noun != "cluster":
-            opening = f"{counted(len(clusters), section.noun)}. {section.borders_text}"
-            parts.append([_wrap(opening)])
+            count = counted(len(clusters), section.noun)
+            opening = "" if content.headline.startswith(count) else f"{count} follow. "
+            parts.append([_wrap(opening + section.borders_text)])
         if len(clusters) > _MAX_PARAGRAPHS:
             parts.append(_table(clusters, content.total))
         else:
-            parts[-1].append(
+            key = (
                 f"Figures are medians or shares: the {section.noun} against all others."
             )
+            parts[-1] += [key] * (not all(cluster.terms for cluster in clusters))
             parts += [_paragraph(cluster, content.total) for cluster in clusters]
         parts += _outcomes(section)
     closing = [content.hint] * bool(content.hint) + [
