@@ -104,6 +104,7 @@ MADE_LUMPS = {
     ),
     "sharp curve, 20-D": _sharp_curve,
     "helix": _helix,
+    "thin Gaussian": lambda rng, n: _plain(rng.normal(size=(n, 3)) * [20, 1, 1]),
     "Likert items, uneven": _likert,
     "50 of 2,000 columns picked": _picked,
 }

@@ -1,95 +1,71 @@
-"""Measure how often one lump is split, and how often six clusters are all found.
+"""Measure how often one lump is split, and the distribution of its p-values.
 
-The graph communities need scikit-network, whose Louvain method makes them.
+With --labels, also for merge_clusters on the labels of k-means, Ward's linkage and
+Louvain's communities; the last need scikit-network.
 """
 
 import argparse
-from functools import cache
 
 import numpy as np
 from scipy import sparse
 from scipy.cluster.hierarchy import fcluster, ward
-from skclustsig._valleys._null import draw_chance_evidence
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.neighbors import kneighbors_graph
-from sknetwork.clustering import Louvain
 
 from benchmarks._common import print_table
 from benchmarks.designs.curved import LUMPS, draw_lump
+from benchmarks.designs.made import MADE_LUMPS
 from skclustsig import SignificantClustering, merge_clusters
-from skclustsig._engine._resampling import Resampler
-from skclustsig._valleys import _labelling
-from skclustsig.datasets import make_overlapping_clusters
-from skclustsig.separation import _estimator
 
-METHODS = ["Ours", "k-means", "Ward", "Louvain"]
-# The method was designed on seeds below 30 and from 10,000 on.
+# The method was designed on seeds below 200 and from 10,000 on.
 FIRST_SEED = 1_000
+LEVELS = (0.01, 0.05, 0.1, 0.2, 0.5)
 
 
-@cache
-def _drawn(n_rows: int, n_resamples: int, entropy: int, key: tuple[int, ...]):
-    seed = np.random.SeedSequence(entropy, spawn_key=key)
-    with Resampler() as resampler:
-        return draw_chance_evidence(n_rows, n_resamples, seed, resampler)
+def own_pvalue(name: str, n_rows: int, seed: int) -> list[float]:
+    if name in MADE_LUMPS:
+        rng = np.random.default_rng([seed, n_rows])
+        return [MADE_LUMPS[name](rng, n_rows)(seed).pvalue_]
+    X = draw_lump(name, n_rows, seed)
+    return [SignificantClustering(n_segments=1, random_state=seed).fit(X).pvalue_]
 
 
-def _draw_once(n_rows, n_resamples, seed, resampler):
-    """Return the same draws as ever, which depend on the seed and the size alone."""
-    return _drawn(n_rows, n_resamples, seed.entropy, seed.spawn_key)
+def labels_pvalues(name: str, n_rows: int, seed: int) -> list[float]:
+    from sknetwork.clustering import Louvain
 
-
-def count_clusters(X: np.ndarray, k: int, seed: int) -> list[int]:
-    """Return what SignificantClustering finds, and what is left of others' clusters."""
-    _estimator.draw_chance_evidence = _labelling.draw_chance_evidence = _draw_once
-    found = [SignificantClustering(random_state=seed).fit(X).n_clusters_]
-    if X.shape[1] > 200:  # As one would before clustering so many features.
-        X = PCA(50, random_state=seed).fit_transform(X)
-    graph = sparse.csr_matrix(kneighbors_graph(X, 15))
-    for labels in (
-        KMeans(k, random_state=seed).fit_predict(X),
-        fcluster(ward(X), k, "maxclust"),
-        Louvain(random_state=seed).fit_predict(graph + graph.T),
-    ):
-        found.append(merge_clusters(X, labels, random_state=seed).n_clusters)
-    return found
-
-
-def false_splits(name: str, n_rows: int, seed: int) -> np.ndarray:
+    X = points = draw_lump(name, n_rows, seed)
     k = (2, 3, 5, 10)[seed % 4]
-    return np.greater(count_clusters(draw_lump(name, n_rows, seed), k, seed), 1)
-
-
-def finds_six(n_features: int, overlap: float, seed: int) -> np.ndarray:
-    X, _ = make_overlapping_clusters(
-        500, n_features, 6, max_overlap=overlap, random_state=seed
+    if X.shape[1] > 200:  # As one would before clustering so many features.
+        points = PCA(50, random_state=seed).fit_transform(X)
+    graph = sparse.csr_matrix(kneighbors_graph(points, 15))
+    found = (
+        KMeans(k, random_state=seed).fit_predict(points),
+        fcluster(ward(points), k, "maxclust"),
+        Louvain(random_state=seed).fit_predict(graph + graph.T),
     )
-    return np.equal(count_clusters(X, 10, seed), 6)
+    return [merge_clusters(X, labels, random_state=seed).pvalue for labels in found]
 
 
 def main() -> None:
+    names = [*LUMPS, *MADE_LUMPS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="*", default=[100, 400, 2_000])
-    parser.add_argument("--shapes", nargs="*", default=list(LUMPS), choices=LUMPS)
+    parser.add_argument("--shapes", nargs="*", default=names, choices=names)
     parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--power-samples", type=int, default=100)
+    parser.add_argument("--labels", action="store_true")
     args = parser.parse_args()
 
-    def rates(trial, n_samples, *cell):
-        seeds = range(FIRST_SEED, FIRST_SEED + n_samples)
-        found = [trial(*cell, seed) for seed in seeds]
-        row = [*cell, *(f"{rate:.3f}" for rate in np.mean(found, axis=0))]
-        print(*row, sep=" | ", flush=True)
-        return row
-
-    cells = [(name, n_rows) for n_rows in args.rows for name in args.shapes]
-    table = [rates(false_splits, args.samples, *cell) for cell in cells]
-    print_table(["Shape", "Rows", *METHODS], table)
-    if args.power_samples:
-        cells = [(p, overlap) for p in (5, 10) for overlap in (0.05, 0.1)]
-        table = [rates(finds_six, args.power_samples, *cell) for cell in cells]
-        print_table(["Features", "Largest overlap", *METHODS], table)
+    trial, table = labels_pvalues if args.labels else own_pvalue, []
+    seeds = range(FIRST_SEED, FIRST_SEED + args.samples)
+    for n_rows in args.rows:
+        for name in [x for x in args.shapes if x in LUMPS or not args.labels]:
+            pvalues = np.array([trial(name, n_rows, seed) for seed in seeds])
+            # Of several clusterers, the one with the most false splits.
+            rates = [np.mean(pvalues <= level, axis=0).max() for level in LEVELS]
+            table.append([name, n_rows, *(f"{rate:.3f}" for rate in rates)])
+            print(*table[-1], sep=" | ", flush=True)
+    print_table(["One lump", "Rows", *(f"p <= {level}" for level in LEVELS)], table)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ Redraw = Callable[[Indices], Draw]
 _FIRST_DRAWS, _MORE_DRAWS = 4, 39
 # Root evidence varies by about 1 where it is large, and by half that near 0. A few
 # draws that happen to agree must not suggest less.
-_LEAST_SPREAD = 0.5
+_LEAST_SPREAD = 0.6
 # Short scales with less of the variance than this cannot shape the clusters.
 _SHORT_SHARE = 0.2
 

@@ -130,7 +130,7 @@ def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
     )
 
 
-def is_thin(rows: Floats) -> bool:
+def is_thin(rows: Floats, ratio: float = _THIN_RATIO) -> bool:
     """Tell whether rows lie along a curve or a sheet that bends in their widest axes.
 
     They are then much closer together than they are with each axis shuffled.
@@ -143,7 +143,7 @@ def is_thin(rows: Floats) -> bool:
     # This is a measure of shape, which any one shuffle serves: it needs no seed.
     shuffled = np.random.default_rng(0).permuted(rows, axis=0)
     gaps = [nearest_others(x, 3)[0].mean() for x in (rows, shuffled)]
-    return bool(gaps[0] < _THIN_RATIO * gaps[1])
+    return bool(gaps[0] < ratio * gaps[1])
 
 
 def graph_pieces(graph: Graph, min_size: int) -> Indices:

@@ -200,7 +200,10 @@ def propose_splits(
 
 
 def top_evidence(versions: Versions, level: float, rng: np.random.Generator) -> float:
-    """Return the most evidence that one start finds for any split of the whole."""
-    part = Part(versions, np.arange(len(versions.first.sample)))
-    tops = [tree.top for _, tree in part.trees(0, level, rng)] if part.can_split else []
-    return max([0.0, *tops])
+    """Return the most evidence that a start or two find for any split of the whole."""
+    part, top = Part(versions, np.arange(len(versions.first.sample))), 0.0
+    for start in range(2 * part.can_split):
+        top = max([top, *(tree.top for _, tree in part.trees(start, level, rng))])
+        if not FIRST_LEVEL < top < level + PLAIN_MARGIN:
+            break
+    return top

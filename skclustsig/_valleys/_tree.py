@@ -19,19 +19,25 @@ from skclustsig._valleys._versions import Versions, steady_mean
 # Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3; and the bend of an arc.
 _FLAT_KURTOSIS, _BENT = 2.3, 0.1
 # The line's table allows for too few cuts in a flat group, above all in a bent one, and
-# for too many in a peaked one. Set on the lumps of benchmarks/errors/separation.py.
+# for too many in a thick, peaked one.
+# Set on the lumps of benchmarks/errors/separation.py.
 _FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.45, 0.6, 1.3
 # In so few rows, a chance gap in a curve is as wide as the space between its turns. So
 # only this share of them, on each side of the place where two groups meet, is evidence.
-_SPARSE_CURVE, _NEAR_SHARE, _FEWEST_NEAR = 160, 1 / 8, 12
+_SPARSE_CURVE, _NEAR_SHARE, _FEWEST_NEAR = 250, 1 / 8, 12
 
 
-def is_flat(rows: Floats) -> bool:
-    """Tell whether a group is flat along its widest axis, and not peaked."""
+def _shape(rows: Floats) -> tuple[bool, float]:
+    """Return whether a group is flat along its widest axis; and its thickness.
+
+    That is 0 for a line, and 1 if it spreads well in two dimensions or more.
+    """
     rows = rows[:: 1 + len(rows) // 2_000]
     rows = rows - rows.mean(axis=0)
-    along = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -1]
-    return bool(np.mean(along**4) < _FLAT_KURTOSIS * np.mean(along**2) ** 2)
+    variances, axes = np.linalg.eigh(rows.T @ rows)
+    along = rows @ axes[:, -1]
+    is_flat = np.mean(along**4) < _FLAT_KURTOSIS * np.mean(along**2) ** 2
+    return bool(is_flat), min(2 * variances[:-1].sum() / (variances[-1] or 1), 1)
 
 
 @dataclass(frozen=True)
@@ -93,8 +99,9 @@ class _Judge:
         self.first, self.labels_in = versions.first, cache(labels_in)
         self.labels = self.labels_in(self.first)
         self.members, self.sizes = split_by(self.labels), np.bincount(self.labels)
-        self.is_flat = np.array([is_flat(self.first.rows[x]) for x in self.members])
-        self.charges = np.where(self.is_flat, _FLAT_CHARGE, -PEAK_CREDIT)
+        shapes = [_shape(self.first.rows[rows]) for rows in self.members]
+        self.is_flat, thickness = map(np.array, zip(*shapes, strict=True))
+        self.charges = np.where(self.is_flat, _FLAT_CHARGE, -PEAK_CREDIT * thickness)
         for group in np.flatnonzero(self.is_flat):
             rows = self.members[group]
             if self.first.valleys.bend(rows) > _BENT or is_thin(self.first.rows[rows]):
@@ -143,7 +150,7 @@ class _Judge:
         charge = self.charges[is_in] @ self.sizes[is_in] / n_pair
         is_curve = (
             2 * _FEWEST_NEAR < n_pair <= _SPARSE_CURVE
-            and self.is_flat[is_in].any()
+            and self.is_flat[is_in].all()
             and any(
                 is_thin(first.rows[rows]) for rows in (np.r_[a, b], max(a, b, key=len))
             )

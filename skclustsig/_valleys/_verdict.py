@@ -17,7 +17,7 @@ from skclustsig._valleys._borders import tidy_borders
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows, Table
 from skclustsig._valleys._draws import Redraw, beat_draws, has_short_scales
-from skclustsig._valleys._landscape import Limits
+from skclustsig._valleys._landscape import BEYOND_DOUBT, Limits
 from skclustsig._valleys._merging import NO_MERGES
 from skclustsig._valleys._search import Split, propose_splits, top_evidence
 from skclustsig._valleys._sparse_views import angles, is_sparse, shared_components
@@ -34,7 +34,7 @@ from skclustsig._valleys._views import (
 
 
 class _OtherView(NamedTuple):
-    """A view, the one it starts from, and whether to try it if clusters were found."""
+    """A view, the one it starts from, and whether to try it after a plain valley."""
 
     find: ViewFinder
     base: str
@@ -150,7 +150,8 @@ class ValleyTest:
         counted, view, points = whole_view(table, None, rng, WHOLE_SHARE)
         best = self._search_in(counted, view, points, rng)
         for find, base, can_refine in _VIEWS.values() if view.share else ():
-            is_due = base == view.name and (can_refine or best.n_clusters == 1)
+            is_in_doubt = best.tree.merges.top < BEYOND_DOUBT
+            is_due = base == view.name and (can_refine or is_in_doubt)
             if is_due and (other := find(counted, view.space, rng)):
                 points = other.space.transform(table.adjusted)
                 found = self._search_in(counted, other, points, rng)
@@ -248,7 +249,10 @@ class _SearchOnce:
         if kind and is_due and (other := kind.find(counted, view.space, rng)):
             view, points = other, other.space.transform(X)
         versions = Versions(counted, view.space, points, self.limits, rng)
-        return top_evidence(versions, self.level, rng) if view.share else 0.0
+        if not view.share:
+            return 0.0
+        # The table's evidence has had up to this much added.
+        return top_evidence(versions, self.level, rng) + PEAK_CREDIT
 
 
 def _shows_more(new: Verdict, old: Verdict) -> bool:
@@ -256,7 +260,11 @@ def _shows_more(new: Verdict, old: Verdict) -> bool:
     if new.n_clusters == old.n_clusters == 1:
         pvalues = [float(v.chance.pvalue(v.tree.merges.top)) for v in (new, old)]
         return pvalues[0] < min(pvalues[1], _BORDER * new.alpha)
-    if new.n_clusters <= old.n_clusters:
+    if new.n_clusters == old.n_clusters:
+        # The same number, with every valley beyond the doubt that one of the old is in.
+        weakest = [v.tree.merges.levels[1 - v.n_clusters] for v in (new, old)]
+        return bool(weakest[1] < BEYOND_DOUBT < weakest[0])
+    if new.n_clusters < old.n_clusters:
         return False
     counts = contingency_matrix(new.labels_of_all[0], old.labels_of_all[0])
     return bool(counts.max(axis=1).sum() >= _WITHIN_SHARE * counts.sum())

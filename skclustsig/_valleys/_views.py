@@ -40,6 +40,8 @@ _ROWS_PER_DIMENSION = 10
 _N_BESIDE, _BESIDE_WIDTH = 6, 0.4
 # On a bent lump, the square of the widest axis explains this share of another.
 _SHADOW_BEND = 0.3
+# Whitening sharpens a curve that noise has blurred, so a faint one counts here.
+_SHADOW_RATIO = 0.87
 
 
 class View(NamedTuple):
@@ -123,8 +125,8 @@ def _with_related(scores: Floats, chosen: Indices) -> Indices:
     n_rows, n_columns = scores.shape
     scores = scores.clip(-3, 3)
     terms = _standardized(np.hstack([scores, np.square(scores)]))
-    # A chance of about 1 in 20 that any unrelated column comes along.
-    least = -ndtri(0.05 / (16 * n_columns)) * np.sqrt(n_rows)
+    # A chance of about 1 in 200 that any unrelated column comes along.
+    least = -ndtri(0.005 / (16 * n_columns)) * np.sqrt(n_rows)
     is_chosen, new = np.zeros(n_columns, dtype=bool), chosen
     while len(new) and is_chosen.mean() <= _MOST_COLUMNS:
         is_chosen[new] = True
@@ -178,7 +180,7 @@ def _is_shadow(points: Floats, direction: Floats) -> bool:
     bends = np.square(squares.T @ _standardized(points[:, 1:]) / len(points))
     is_above = points @ direction > 0
     return bends.max() > _SHADOW_BEND or any(
-        is_thin(points[side]) for side in (is_above, ~is_above)
+        is_thin(points[side], _SHADOW_RATIO) for side in (is_above, ~is_above)
     )
 
 
