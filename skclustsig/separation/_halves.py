@@ -17,20 +17,24 @@ from skclustsig._typing import Floats
 from skclustsig.nulls import EllipsoidalNull, FlatNull
 from skclustsig.nulls._base import NumericNull
 
-# The statistic is nearly Gaussian, so its mean and spread are all that draws must give.
-_MAX_DRAWS = 39
+# With a p-value this many times below the level, more draws would not undo the verdict.
+_PLAIN, _MIN_DRAWS = 20, 19
 # The draws follow a lump's outline only roughly, and more rows than this would prove
 # the misfit. So they earn no smaller a standard error.
 _TRUSTED_ROWS = 500
 
 
 def halves_pvalue(
-    rows: Floats, level: float, seed: np.random.SeedSequence, resampler: Resampler
+    rows: Floats,
+    level: float,
+    n_resamples: int,
+    seed: np.random.SeedSequence,
+    resampler: Resampler,
 ) -> float:
     """Return the p-value of "2-means gains as much on one lump".
 
     The lump may have heavy tails, or else the skew and corners of the rows. Draws stop
-    once the p-value is plainly above ``level``.
+    once the p-value is plainly on one side of ``level``.
     """
     observed = _removed(rows, np.random.default_rng(child_seed(seed, 0)))
     nulls = EllipsoidalNull(adaptive=True), FlatNull(shape="convex")
@@ -39,14 +43,11 @@ def halves_pvalue(
         draws = resampler.run(
             partial(_removed_by_chance, null.fit(rows)),
             child_seed(seed, number),
-            _MAX_DRAWS,
-            stop=partial(_is_hopeless, observed, level),
+            n_resamples,
+            stop=partial(_is_settled, observed, len(rows), level),
             label="looking for subclusters",
         )
-        spread = np.std(draws, ddof=1) * np.sqrt(1 + 1 / len(draws)) + 1e-12
-        spread *= np.sqrt(max(len(rows) / _TRUSTED_ROWS, 1))
-        lead = (observed - np.mean(draws)) / spread
-        pvalue = max(pvalue, float(stdtr(len(draws) - 1, -lead)))
+        pvalue = max(pvalue, _tail(observed, len(rows), draws))
         if pvalue > level:
             break
     return pvalue
@@ -62,5 +63,16 @@ def _removed_by_chance(null: NumericNull, rng: np.random.Generator) -> float:
     return _removed(null.sample(rng), rng)
 
 
-def _is_hopeless(observed: float, level: float, draws: list[float]) -> bool:
+def _tail(observed: float, n_rows: int, draws: list[float]) -> float:
+    """Return the chance of a new draw as large; the statistic is nearly Gaussian."""
+    if len(draws) < 2:
+        return 1.0
+    inflation = (1 + 1 / len(draws)) * max(n_rows / _TRUSTED_ROWS, 1)
+    spread = np.sqrt(np.var(draws, ddof=1) * inflation) + 1e-12
+    return float(stdtr(len(draws) - 1, (np.mean(draws) - observed) / spread))
+
+
+def _is_settled(observed: float, n_rows: int, level: float, draws: list[float]) -> bool:
+    if len(draws) >= _MIN_DRAWS and _tail(observed, n_rows, draws) < level / _PLAIN:
+        return True
     return bool(plainly_not_significant(observed, draws, level))

@@ -179,7 +179,9 @@ def _by_halves(
         return _WHOLE
     if _inward_lean(cluster.as_given, halves) > _MAX_LEAN:
         return _WHOLE
-    return _Division(halves_pvalue(rows, cluster.level, seed, cluster.resampler), parts)
+    level, n_resamples = cluster.level, cluster.n_resamples
+    pvalue = halves_pvalue(rows, level, n_resamples, seed, cluster.resampler)
+    return _Division(pvalue, parts)
 
 
 def _join_components(rows: Floats, mixture: MixtureFit, smallest: float) -> Indices:
