@@ -115,7 +115,7 @@ def peer_labels(X, k):
         "Silhouette": max(cuts, key=lambda labels: silhouette_score(Z, labels)),
         "Mixture BIC": min(mixtures, key=lambda fit: fit.bic(Z)).predict(Z),
         "HDBSCAN": HDBSCAN().fit_predict(Z),
-        "PLSCAN": PLSCAN().fit_predict(Z),
+        "PLSCAN": PLSCAN().fit_predict(np.ascontiguousarray(Z)),
         "StepMix": min(classes, key=lambda fit: fit[0])[1],
     }
     told = {
