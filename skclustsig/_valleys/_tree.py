@@ -58,10 +58,10 @@ class ValleyTree:
         """Return the tree in which no merge's level is above its cap."""
         return replace(self, merges=self.merges.capped(caps))
 
-    def depths(self, level: float) -> Floats:
-        """Return the depth, with its interval, of each merge at or above a level."""
+    def depths(self, n_merges: int) -> Floats:
+        """Return the depth, with its interval, of each of the last merges."""
         members, found = self.merges.members(), []
-        for first, second in self.merges.children[self.merges.levels >= level]:
+        for first, second in self.merges.children[len(self.merges.levels) - n_merges :]:
             sides = np.zeros(len(members), dtype=np.intp)
             sides[members[first]], sides[members[second]] = 1, -1
             found.append(self.landscape.depth(*self.landscape.pair(sides[self.labels])))

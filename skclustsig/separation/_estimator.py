@@ -461,7 +461,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         above = merges.above(verdict.level, rank)
         self.linkage_ = above.linkage()
         self.node_pvalues_ = verdict.pvalues(above.levels, self.n_resamples)
-        self.node_depths_ = verdict.tree.depths(verdict.level)
+        self.node_depths_ = verdict.tree.depths(self.n_clusters_ - 1)
         self._space, self.features_used_ = verdict.view.space, verdict.view.columns
         self._scorer = Scorer(verdict.sampled_points, rank[sampled])
 

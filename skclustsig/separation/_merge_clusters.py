@@ -225,7 +225,7 @@ def merge_clusters(
         draws = recipe.draws(model, null)
         test = ValleyTest(alpha, n_resamples, seed, resampler, limits, *draws)
         verdict = test.merge(recipe.table, codes)
-        merges, depths = verdict.tree.merges, verdict.tree.depths(-np.inf)
+        merges, depths = verdict.tree.merges, verdict.tree.depths(len(names) - 1)
     merged = rank_by_size(verdict.clusters[codes[codes >= 0]])[verdict.clusters]
     mapping = dict(zip(names.tolist(), merged.tolist(), strict=True))
     for noise in as_labels(labels, len(codes))[codes < 0][:1].tolist():

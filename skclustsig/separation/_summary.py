@@ -141,9 +141,9 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
         )
     elif verdict.is_explained:
         lines.append(EXPLAINED)
-    elif len(depths := tree.depths(float(verdict.chance.level(_WORTH_TELLING)))):
+    elif verdict.chance.pvalue(tree.merges.top) < _WORTH_TELLING:
         lines.append(
-            f"The clearest dip lies {_depth(depths[-1])}. A search of one lump can "
+            f"The clearest dip lies {_depth(tree.depths(1)[0])}. A search of one lump can "
             "find such a dip by chance."
         )
     unit = "rows" if verdict.versions.counted.table.subjects is None else "subjects"

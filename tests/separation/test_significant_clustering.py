@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import DBSCAN, HDBSCAN, AgglomerativeClustering, KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_blobs, make_circles, make_moons
+from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
@@ -49,13 +50,15 @@ LUMPS = {
 }
 
 
-@pytest.mark.parametrize("name", LUMPS)
-def test_one_lump_is_seldom_split(name):
-    # At a rate of 0.05, more than 4 splits in 14 has probability 0.0004.
-    rng = np.random.default_rng(0)
-    fits = [fit(LUMPS[name](rng), n_resamples=39, random_state=s) for s in range(14)]
-    assert sum(model.n_clusters_ > 1 for model in fits) <= 4
-    assert all((model.n_clusters_ > 1) == (model.pvalue_ <= 0.05) for model in fits)
+def test_one_lump_is_seldom_split():
+    rng, splits = np.random.default_rng(0), {}
+    for name, draw in LUMPS.items():
+        fits = [fit(draw(rng), n_segments=1, random_state=s) for s in range(14)]
+        assert all((model.n_clusters_ > 1) == (model.pvalue_ <= 0.05) for model in fits)
+        splits[name] = sum(model.n_clusters_ > 1 for model in fits)
+    # Of these 140 samples, more than 15 are split with probability 0.002 at a rate of
+    # 0.05, and 0.997 at a rate of 0.2. For one lump's 14, more than 4 has 0.0004.
+    assert sum(splits.values()) <= 15 and max(splits.values()) <= 4, splits
 
 
 @pytest.fixture(scope="module")
@@ -178,9 +181,15 @@ def test_valleys_are_sought_after_a_pipelines_steps(blobs):
 
 
 def test_workers_do_not_change_the_result():
-    X = np.random.default_rng(0).random((100, 2))
+    X = make_blobs(100, centers=[[0, 0], [5, 0]], random_state=0)[0]
     with parallel_config("threading"):
-        assert fit(X, n_jobs=2).pvalue_ == fit(X).pvalue_
+        shared = fit(X, null="uniform", n_resamples=9_999, n_jobs=2)
+    assert shared.summary() == fit(X, null="uniform", n_resamples=9_999).summary()
+
+
+def test_a_frozen_clusterer_is_sent_to_merge_clusters(blobs):
+    with pytest.raises(TypeError, match="merge_clusters"):
+        fit(blobs[0], FrozenEstimator(KMeans(5).fit(blobs[0])))
 
 
 @pytest.mark.parametrize(
@@ -190,6 +199,10 @@ def test_workers_do_not_change_the_result():
         ({"estimator": DBSCAN(1e-9)}, "every row noise"),
         ({"estimator": DBSCAN(metric="precomputed")}, "metric='precomputed' here too"),
         ({"min_cluster_size": 1}, "min_cluster_size"),
+        ({"min_depth": 1}, "min_depth"),
+        ({"n_segments": 0}, "n_segments"),
+        ({"null": "bell"}, "null must be"),
+        ({"null": "gaussian", "metric": "precomputed"}, "A null draws rows"),
     ],
 )
 def test_bad_input_keeps_the_last_fit(blobs, options, message):
