@@ -12,7 +12,7 @@ from skclustsig.separation._divide import divide_groups, join_groups
 
 # Groups that are already apart divide the rows usefully, however long they are, unless
 # one of them holds nearly all.
-_DOMINANT_SHARE = 0.9
+DOMINANT_SHARE = 0.9
 # A cut must remove this share of the whole data's variance to be worth having.
 _MIN_SHARE = 0.12
 # On average, the cuts of half-samples must put this share of the rows on its side.
@@ -74,7 +74,7 @@ def _halve_while_stable(
     segments, counts = labels.copy(), np.zeros(len(labels), dtype=bool)
     counts[counted] = True
     todo = [
-        rows for rows in split_by(labels) if len(rows) > _DOMINANT_SHARE * len(labels)
+        rows for rows in split_by(labels) if len(rows) > DOMINANT_SHARE * len(labels)
     ]
     needed = _MIN_SHARE * points.var(axis=0).sum() * len(points)
     while todo:

@@ -21,6 +21,7 @@ from skclustsig._typing import Floats, Indices
 from skclustsig.separation._dips import dips, held_out_dip, standardize
 from skclustsig.separation._halves import halves_pvalue
 from skclustsig.separation._mixtures import best_mixture, widest_axes
+from skclustsig.separation._segments import DOMINANT_SHARE
 
 _MAX_ROWS = 2_000
 _MAX_AXES = 6
@@ -118,7 +119,10 @@ def find_subclusters(
         if gain <= 0:
             continue
         found = _by_dips(cluster, mixture, gain, rng, child_seed(seed, label, 1))
-        if found.pvalue > cluster.level:
+        # A bent cluster can pass for two halves, so they are a last resort: for when
+        # the valleys have left nearly all rows together.
+        is_dominant = len(members[label]) > DOMINANT_SHARE * len(labels)
+        if found.pvalue > cluster.level and is_dominant:
             halves = _by_halves(cluster, rng, child_seed(seed, label, 2))
             found = min(found, halves, key=attrgetter("pvalue"))
         pvalues[label] = min(found.pvalue * len(tested), 1)

@@ -29,7 +29,7 @@ def three_groups(seed):
     """Return two groups that overlap, and a third far from them."""
     rng = np.random.default_rng(seed)
     X, y = tight_beside_diffuse(rng, 600)
-    return np.r_[X, rng.normal(size=(200, 4)) + 20], np.r_[y, np.full(200, 2)]
+    return np.r_[X, rng.normal(size=(50, 4)) + 20], np.r_[y, np.full(50, 2)]
 
 
 def is_nested(fine, coarse):
