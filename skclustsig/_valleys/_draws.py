@@ -26,6 +26,8 @@ _FIRST_DRAWS, _MORE_DRAWS = 4, 39
 # Root evidence varies by about 1 where it is large, and by half that near 0. A few
 # draws that happen to agree must not suggest less.
 _LEAST_SPREAD = 0.6
+# A score below this has a p-value above 0.05.
+_PLAINLY_CHANCE = 1.65
 # Short scales with less of the variance than this cannot shape the clusters.
 _SHORT_SHARE = 0.2
 
@@ -79,10 +81,12 @@ def _pvalue(
         score, n = _score(evidence, draws), len(draws)
         if stdtr(n - 1, -score) <= 1 / (n_resamples + 1):
             return True
-        # So a small p-value is not left large only for want of draws.
-        margin = score - stdtrit(n - 1, 1 - alpha)
         error = np.sqrt((1 + score**2 / 2) / n)
-        return score < 1.65 - 2 * error or (n > 20 and margin > 2 * error)
+        is_small = score - 2 * error > stdtrit(n - 1, 1 - alpha)
+        # A small p-value goes on for a while, or it would be large for want of draws.
+        return score + 2 * error < _PLAINLY_CHANCE or (
+            is_small and n > _MORE_DRAWS / 2 + 1
+        )
 
     draws = resampler.run(task, child_seed(seed, 0), _FIRST_DRAWS, label="draws")
     n_more = min(_MORE_DRAWS, n_resamples - _FIRST_DRAWS)

@@ -62,6 +62,8 @@ class Verdict:
     tree: ValleyTree
     groups: Indices
     alpha: float
+    #: Whether there is one cluster only because draws show such valleys too.
+    is_explained: bool = False
 
     @property
     def chance(self) -> ChanceEvidence:
@@ -82,12 +84,6 @@ class Verdict:
     def n_clusters(self) -> int:
         """The number of clusters."""
         return int(self.clusters.max() + 1)
-
-    @property
-    def is_explained(self) -> bool:
-        """Whether there is one cluster only because draws show such valleys too."""
-        clearest = max(self.tree.evidence.values(), default=0.0)
-        return self.n_clusters == 1 and clearest > self.level
 
     def pvalues(self, evidence: ArrayLike, n_resamples: int) -> Floats:
         """Return p-values, down to the least that so many draws could show."""
@@ -217,7 +213,9 @@ class ValleyTest:
             child_seed(self.seed, 1),
             self.resampler,
         )
-        return replace(verdict, tree=tree)
+        return replace(
+            verdict, tree=tree, is_explained=tree.merges.top <= verdict.level
+        )
 
 
 def whole_view(

@@ -54,6 +54,9 @@ CASES = {
         make_pipeline(StandardScaler(), GaussianMixture(init_params="k-means++")),
         null="spherical",
     ),
+    "valleys and draws": skclustsig.SignificantClustering(
+        make_pipeline(StandardScaler(), KMeans(5, n_init=1))
+    ),
 }
 
 
