@@ -22,6 +22,8 @@ _FLAT_KURTOSIS, _BENT = 2.3, 0.1
 # for too many in a thick, peaked one.
 # Set on the lumps of benchmarks/errors/separation.py.
 _FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.45, 0.6, 1.3
+# In the table, a chance falls by a factor of e for each 0.7 of evidence.
+_PER_LOG_GROUP = 0.7
 # In so few rows, a chance gap in a curve is as wide as the space between its turns. So
 # only this share of them, on each side of the place where two groups meet, is evidence.
 _SPARSE_CURVE, _NEAR_SHARE, _FEWEST_NEAR = 250, 1 / 8, 12
@@ -101,7 +103,10 @@ class _Judge:
         self.members, self.sizes = split_by(self.labels), np.bincount(self.labels)
         shapes = [_shape(self.first.rows[rows]) for rows in self.members]
         self.is_flat, thickness = map(np.array, zip(*shapes, strict=True))
-        self.charges = np.where(self.is_flat, _FLAT_CHARGE, -PEAK_CREDIT * thickness)
+        # Each further peaked group is one more that chance could split.
+        n_others = max(np.sum(~self.is_flat) - 1, 1)
+        credit = max(PEAK_CREDIT - _PER_LOG_GROUP * np.log(n_others), 0)
+        self.charges = np.where(self.is_flat, _FLAT_CHARGE, -credit * thickness)
         for group in np.flatnonzero(self.is_flat):
             rows = self.members[group]
             if self.first.valleys.bend(rows) > _BENT or is_thin(self.first.rows[rows]):

@@ -51,13 +51,7 @@ from skclustsig.separation._recipe import (
 from skclustsig.separation._scoring import Level, Scorer
 from skclustsig.separation._segments import find_segments
 from skclustsig.separation._subclusters import find_subclusters
-from skclustsig.separation._summary import (
-    caveats_of,
-    headline,
-    level_lines,
-    no_valley_lines,
-    valley_lines,
-)
+from skclustsig.separation._summary import caveats_of, sentences
 
 
 class SignificantClustering(ClusterMixin, BaseEstimator):
@@ -361,11 +355,7 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
                 self._set_clusters(verdict)
                 self._divide(verdict, child_seed(seed, 3), resampler, rng)
             self._adjuster = recipe.adjuster
-            if self.n_clusters_ > 1:
-                lines = valley_lines(verdict, self.labels_, self.node_depths_, names)
-            else:
-                lines = no_valley_lines(verdict)
-            self._sentences = [headline(self), *lines, *level_lines(self)]
+            self._sentences = sentences(self, verdict, names)
             self._caveats = caveats_of(verdict, recipe, values, names, self.metric)
         return self
 

@@ -43,6 +43,14 @@ def in_brackets(pvalue: float, significant: Any, is_borderline: bool) -> str:
     return f"({text}, borderline)" if is_borderline else f"({text})"
 
 
+def sentences(model: Any, verdict: Verdict, names: list[Any]) -> list[str]:
+    """Return a fitted estimator's headline, what it found, and then what it did not."""
+    if model.n_clusters_ > 1:
+        found = valley_lines(verdict, model.labels_, model.node_depths_, names)
+        return [headline(model), *found, *level_lines(model)]
+    return [headline(model), *level_lines(model), *no_valley_lines(verdict)]
+
+
 def headline(model: Any) -> str:
     """Return the first sentence of a fitted estimator's summary."""
     pvalues = in_brackets(model.pvalue_, model.node_pvalues_, model.borderline_)
