@@ -6,7 +6,7 @@ python -m benchmarks.accuracy.tables null --samples 200
 python -m benchmarks.accuracy.tables speed
 
 FOLDER holds CSV files, each with its classes in a column "label". "peers" needs
-``fast_hdbscan`` and ``stepmix``, and "speed" the latter.
+``fast_hdbscan``, ``pynndescent`` and ``stepmix``, and "speed" the latter.
 """
 
 import argparse
