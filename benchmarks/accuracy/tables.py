@@ -4,9 +4,10 @@ python -m benchmarks.accuracy.tables published
 python -m benchmarks.accuracy.tables peers FOLDER
 python -m benchmarks.accuracy.tables null --samples 200
 python -m benchmarks.accuracy.tables speed
+python -m benchmarks.accuracy.tables ratios
 
 FOLDER holds CSV files, each with its classes in a column "label". "peers" needs
-``fast_hdbscan``, ``pynndescent`` and ``stepmix``, and "speed" the latter.
+``fast_hdbscan``, ``pynndescent`` and ``stepmix``, and "ratios" the latter.
 """
 
 import argparse
@@ -258,6 +259,9 @@ def speed(sizes):
         rows.append([f"{n_rows:,}", *cells])
     print_table(["Rows", "Whole (s)", "Clustering alone (s)", "Ratio", "Peak MB"], rows)
 
+
+def ratios():
+    find_clusters(large_table(100).dropna(), random_state=0)  # Imports and caches.
     rng = np.random.default_rng(0)
     wide = rng.normal(size=(80, 8_000))
     wide[:40, :200] += 2
@@ -276,20 +280,22 @@ def speed(sizes):
     }
     rows = []
     for name, (X, rival) in cases.items():
-        ours = min(cpu_seconds(find_clusters, X, random_state=0) for _ in range(3))
-        theirs = min(cpu_seconds(rival) for _ in range(3))
+        ours = cpu_seconds(find_clusters, X, random_state=0)
+        theirs = cpu_seconds(rival)
         rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"])
     print_table(["Table", "Whole (s)", "Other (s)", "Ratio"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["published", "peers", "null", "speed"])
+    parser.add_argument(
+        "study", choices=["published", "peers", "null", "speed", "ratios"]
+    )
     parser.add_argument("folder", nargs="?")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
-    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--rows", type=int, nargs="+", default=[10_000])
     args = parser.parse_args()
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         if args.study == "published":
@@ -298,5 +304,7 @@ if __name__ == "__main__":
             peers(args.folder, args.seeds)
         elif args.study == "null":
             null(args.samples, args.designs)
+        elif args.study == "ratios":
+            ratios()
         else:
             speed(args.rows)
