@@ -19,6 +19,8 @@ from skclustsig._geometry._samples import nearest_point, sample_rows
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._graph import Graph, graph_pieces, neighbour_graph
+from skclustsig._valleys._landscape import BEYOND_DOUBT
+from skclustsig._valleys._valley_kernel import line_evidence
 from skclustsig.separation._mixtures import FAMILIES, bic, fit_mixture, widest_axes
 
 _MAX_ROWS = 4_000
@@ -30,8 +32,10 @@ _NECK_RATIO, _NECK_SHARE = 3, 0.1
 # It winds if the best plane misplaces as many rows as this share of its smaller side.
 _WINDING = 0.5
 # A mixture that explains less than this share of what k-means does has parted a core
-# from its halo, which makes poor segments.
+# from its tail, which makes poor segments.
 _MIN_EXPLAINED = 2 / 3
+# The rows must spread about evenly over more dimensions than this to show a halo.
+_HALO_DIMENSIONS = 8
 
 
 class _Cut(NamedTuple):
@@ -83,6 +87,24 @@ def divide_groups(
         segments[rows] += n_done
         n_done += len(parts)
     return segments
+
+
+def core_and_halo(rows: Floats, rng: np.random.Generator) -> Indices | None:
+    """Return 1 for the rows of a halo and 0 for those of its core, if there are both.
+
+    Two groups with one centre differ only in their distance from it. Unlike a heavy
+    tail, they leave a valley in that distance. In few dimensions, so does any bend.
+    """
+    sample = _sample(rows, rng)
+    centre, variances = sample.mean(axis=0), sample.var(axis=0)
+    if variances.sum() ** 2 <= _HALO_DIMENSIONS * np.square(variances).sum():
+        return None
+    radii = np.log(np.square(rows - centre).sum(axis=1) + 1e-12 * variances.sum())
+    line = np.unique(_sample(radii, rng))
+    if line_evidence(line) < BEYOND_DOUBT:
+        return None
+    middle = kmeans_path(line[:, None], [2], seed=draw_seed(rng)).centers[0].mean()
+    return (radii > middle).astype(np.intp)
 
 
 def _sample(rows: Floats, rng: np.random.Generator) -> Floats:
@@ -236,6 +258,8 @@ def _partitions(
     k, sample = start.max() + 1, _sample(rows, rng)
     if 2 * k > len(sample) or np.ptp(sample, axis=0).max() < 1e-10:
         return
+    if k == 2 and (side := core_and_halo(rows, rng)) is not None:
+        yield side
     means = kmeans_path(
         sample, [k], seed=draw_seed(rng), start=cluster_means(rows, start)
     )

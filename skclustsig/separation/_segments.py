@@ -8,7 +8,7 @@ from skclustsig._engine._random import draw_seed
 from skclustsig._geometry._partitions import cut_tree, renumber, split_by
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices
-from skclustsig.separation._divide import divide_groups, join_groups
+from skclustsig.separation._divide import core_and_halo, divide_groups, join_groups
 
 # Groups that are already apart divide the rows usefully, however long they are, unless
 # one of them holds nearly all.
@@ -76,6 +76,9 @@ def _halve_while_stable(
     todo = [
         rows for rows in split_by(labels) if len(rows) > DOMINANT_SHARE * len(labels)
     ]
+    if todo and (side := core_and_halo(points[todo[0]], rng)) is not None:
+        segments[todo[0][side == 1]] = segments.max() + 1
+        return segments
     needed = _MIN_SHARE * points.var(axis=0).sum() * len(points)
     while todo:
         rows = todo.pop()

@@ -136,3 +136,17 @@ def test_repeated_rows_do_not_make_a_cut_reproducible(are_copies):
 
     assert sum(is_cut(seed, [1, 1]) for seed in range(5)) <= 1
     assert sum(is_cut(seed, [4, 1]) for seed in range(5)) >= 2
+
+
+@pytest.mark.parametrize("n_segments", ["auto", 2])
+def test_a_core_is_parted_from_a_halo_but_not_from_a_heavy_tail(n_segments):
+    rng, y = np.random.default_rng(0), np.arange(800) % 2
+    X = rng.normal(size=(800, 20))
+    model = SignificantClustering(n_segments=n_segments, random_state=0)
+    assert np.mean(model.fit(X * (1 + 1.5 * y[:, None])).segment_labels_ == y) in (
+        pytest.approx(0, abs=0.05),
+        pytest.approx(1, abs=0.05),
+    )
+    spreads = rng.chisquare(4, size=800) ** -0.5
+    segments = model.fit(X * spreads[:, None]).segment_labels_
+    assert abs(np.mean(segments == (spreads > np.median(spreads))) - 0.5) < 0.15
