@@ -38,6 +38,7 @@ sphinx_gallery_conf = {
     "within_subsection_order": ExplicitOrder(
         [
             "plot_find_clusters.py",
+            "plot_segments.py",
             "plot_shapes.py",
             "plot_consensus.py",
             "plot_quick_start.py",

@@ -25,20 +25,19 @@ report = find_clusters(birds, random_state=0)
 print(report.summary())
 
 # %%
-# How do the clusters compare with the species? The isotopes in a bird's blood reflect
-# what it ate, and differ between seasons, so the table shows the season too: the Gentoo
-# penguins of the first one stand apart from the later ones.
-pd.crosstab([species, birds["studyName"]], report.labels, colnames=["cluster"])
+# The clusters are the species, but for a bird or two. The label -1 marks those that
+# were never measured.
+pd.crosstab(species, report.labels, colnames=["cluster"])
 
 # %%
 report.plot()
 plt.show()
 
 # %%
-# The model takes raw rows. This bird comes from an island that was never seen, and
-# nobody weighed it.
+# New rows are scored as they come. This bird is from an island that was never seen,
+# and nobody weighed it.
 stranger = birds.iloc[[200]].assign(**{"Island": "Petermann", "Body Mass (g)": None})
-print(report.model.predict(stranger))
+pd.DataFrame(report.assign(stranger))
 
 # %%
 # :func:`~skclustsig.describe_clusters` writes the same report for any labels. Are the

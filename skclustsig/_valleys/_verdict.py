@@ -163,6 +163,10 @@ class ValleyTest:
         rng = np.random.default_rng(child_seed(self.seed, 0))
         counted, view, points = whole_view(table, labels, rng)
         versions = Versions(counted, view.space, points, self.limits, rng)
+        return self.merge_in(view, versions, labels)
+
+    def merge_in(self, view: View, versions: Versions, labels: Indices) -> Verdict:
+        """Test the groups of ``labels`` in a view that is already chosen."""
         chance = ChanceEvidence(len(versions.first.rows), view.share)
         tree = final_tree(
             versions,

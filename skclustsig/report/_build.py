@@ -1,6 +1,7 @@
 """Write the reports on a study's clusters, all levels from one pass over the table."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -48,7 +49,7 @@ from skclustsig.report._reproducibility import reproducibility
 from skclustsig.report._sample import Sample, nearest_clusters, typical_rows
 from skclustsig.report._study import Study
 from skclustsig.report._traits import (
-    column_title,
+    column_titles,
     repeat_text,
     repeated_categories,
     strongest_traits,
@@ -106,7 +107,7 @@ def _view_notes(
     names = dict.fromkeys(sources[j] for j in features_used)
     if len(names) == len(set(sources)):
         return []
-    listed = list_names([*map(column_title, names)])
+    listed = list_names([*column_titles(names).values()])
     return [f"The clusters show mainly in these columns: {listed}."]
 
 
@@ -131,6 +132,7 @@ class Describer:
             for name, decision in decisions.items()
             if name in prepared.columns
         }
+        self.titles = column_titles(prepared.columns)
         # Outcomes are shown apart, whatever their effect.
         self.others = {n: c for n, c in self.columns.items() if n not in self.outcomes}
         n_rows = len(study.rows)
@@ -145,7 +147,9 @@ class Describer:
         points = prepared.matrix if coordinates is None else coordinates
         placed = split_by(np.where(prepared.is_blank, 0, cell + 1))[1:]
         self.sample = Sample.of(points, placed, rng, study.groups)
-        self.features = Features.of(prepared, study.endings, self.sample.rows)
+        self.features = Features.of(
+            prepared, self.titles, study.endings, self.sample.rows
+        )
         self.by_mean = columns_by_mean(self.columns, self.sample.rows)
         self.by_mean.update(self.columns if study.is_terms else self.outcomes)
 
@@ -277,7 +281,10 @@ class Describer:
         units, nearest = self.study.prepared.units, nearest_clusters(self.sample, codes)
         traits = strongest_traits(comparison, self.others, units, self.sample.rows)
         for i, cluster in enumerate(clusters):
-            cluster.reproducibility, cluster.traits = float(scores[i]), traits[i]
+            cluster.reproducibility = float(scores[i])
+            cluster.traits = [
+                replace(trait, heading=self.titles[trait.column]) for trait in traits[i]
+            ]
             cluster.nearest = clusters[nearest[i]].name
             cluster.border = cluster.border_with(clusters[nearest[i]])
             if "valley" in dict(cluster.sides):
@@ -288,6 +295,7 @@ class Describer:
         subjects = np.arange(len(codes)) if groups is None else groups
         rows = make_profile(comparison, self.overall, self.columns, units, self.by_mean)
         for row in rows:
+            row.heading = self.titles[row.column]
             if row.column in self.outcomes:
                 column = self.columns[row.column]
                 add_intervals(row, column, codes, self.weights, subjects)
@@ -319,7 +327,7 @@ def _examples(
 ) -> list[Example]:
     """Return the cluster's typical rows as text, the columns of its traits first."""
     shown = list(dict.fromkeys([trait.column for trait in cluster.traits] + names))
-    shown = sorted(shown[:_MAX_EXAMPLE_COLUMNS], key=places.__getitem__)
+    shown = shown[:_MAX_EXAMPLE_COLUMNS]
     return [
         Example(
             one_line(row_name(X, i)),

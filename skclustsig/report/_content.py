@@ -160,7 +160,7 @@ class Verdict:
 
     def text(self, clusters: Sequence[Cluster], n_rows: int) -> str:
         """Return the headline, which announces no clusters that hardly reproduce."""
-        n_weak = sum(round(c.reproducibility, 2) <= _DISSOLVED for c in clusters)
+        n_weak = _count_weak(clusters)
         is_any_sound = any(c.reproducibility >= _FAIRLY_REPRODUCIBLE for c in clusters)
         if n_weak > len(clusters) / 2 and not is_any_sound:
             return (
@@ -170,6 +170,10 @@ class Verdict:
             )
         weak = f" Of these, {n_weak} hardly reproduce{'s' * (n_weak == 1)}."
         return self.plain_text(len(clusters), n_rows) + weak * (n_weak > 0)
+
+
+def _count_weak(clusters: Sequence[Cluster]) -> int:
+    return sum(round(c.reproducibility, 2) <= _DISSOLVED for c in clusters)
 
 
 @dataclass
@@ -207,6 +211,11 @@ class Section:
                 sentences.append(f"{self.noun.capitalize()}s {sets[0]} {what}{others}.")
         if len({cluster.sides[0] for cluster in self.clusters}) > 1:
             sentences.append(f"Every {'other ' * bool(sentences)}border {words}.")
+        if n_weak := _count_weak(self.clusters):
+            sentences.append(
+                f"Of the {self.noun}s, {n_weak} hardly reproduce{'s' * (n_weak == 1)}: "
+                "another sample may well be divided differently."
+            )
         return " ".join(sentences)
 
     def _sets(self, depth: int) -> list[str]:

@@ -4,7 +4,7 @@ import base64
 import math
 from collections import defaultdict
 
-from skclustsig._input._wording import list_names, one_line
+from skclustsig._input._wording import list_names, one_line, short_names
 from skclustsig.plot._marks import cluster_colours
 from skclustsig.plot._report import clusters_png
 from skclustsig.report._content import Cluster, Content, Section, counted
@@ -15,7 +15,7 @@ from skclustsig.report._html_tables import (
     outcome_table,
 )
 from skclustsig.report._markup import Markup, dot, table, tag
-from skclustsig.report._traits import column_title
+from skclustsig.report._traits import column_titles
 
 # Up to this many clusters, all their details show at once.
 _MAX_OPEN = 6
@@ -167,8 +167,8 @@ def _overview(pairs: list[tuple[Cluster, str]], total: float) -> Markup:
 def _details(cluster: Cluster, colour: str, total: float, is_open: bool) -> Markup:
     head = f": {cluster.size_text(total)}, {cluster.reproducibility_text}"
     parts = [tag("summary", dot(colour), tag("b", cluster.heading), head)]
-    same = "".join(f" Nearly the same rows as: {text}." for text in cluster.repeats[:3])
-    parts.append(tag("p", cluster.neighbour_text, same))
+    same = f" Nearly the same rows as: {'; '.join(cluster.repeats[:3])}."
+    parts.append(tag("p", cluster.neighbour_text, same if cluster.repeats else ""))
     if cluster.terms:
         parts.append(tag("p", f"Top terms: {list_names(cluster.terms, 20)}."))
     rows = []
@@ -177,7 +177,8 @@ def _details(cluster: Cluster, colour: str, total: float, is_open: bool) -> Mark
         bar = tag("span", tag("span", class_="bar", style=style), f"{trait.effect:.2f}")
         subject = [trait.subject]
         if trait.duplicates:
-            names = list_names(list(map(column_title, trait.duplicates)), 3)
+            _, *others = column_titles([trait.column, *trait.duplicates]).values()
+            names = list_names(others, 3)
             subject.append(tag("div", f"Nearly the same: {names}", class_="aside"))
         rows.append((tag("div", *subject, class_="wrap"), *trait.figures, bar))
     if rows:
@@ -190,7 +191,7 @@ def _details(cluster: Cluster, colour: str, total: float, is_open: bool) -> Mark
 
 
 def _examples(cluster: Cluster) -> Markup:
-    header = ["Typical row", *map(one_line, cluster.examples[0].cells)]
+    header = ["Typical row", *short_names([*cluster.examples[0].cells])]
     return table(header, [(e.row, *e.cells.values()) for e in cluster.examples])
 
 

@@ -48,12 +48,19 @@ def outline(
             content.headline = f"{count}."
         return content
 
+    if setting.verdict.is_borderline:
+        content.lead.append(
+            "Borderline means that a split only just passed, or only just failed. "
+            "Another sample or seed may give another number of clusters."
+        )
     if n_subclusters > n_clusters:
         content.lead.append(
             f"There are {n_subclusters} subclusters: groups that may overlap, but that "
             "fewer compact groups do not explain."
         )
-    finer = segments if n_segments > 1 else subclusters
+    # Segments that nobody asked for may be the subclusters under a weaker name.
+    are_new = n_segments > 1 and (setting.show_segments or n_segments != n_subclusters)
+    finer = segments if are_new else subclusters
     if n_clusters == 1 and len(finer.clusters) > 1:
         content.sections = [finer]
     elif setting.show_segments and n_segments not in (1, n_clusters):
@@ -63,5 +70,6 @@ def outline(
         f"{counted(len(level.clusters), level.noun)}."
         for before, level in pairwise(levels)
         if len(level.clusters) != len(before.clusters)
+        or any(level is shown for shown in content.sections)
     )
     return content

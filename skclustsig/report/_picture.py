@@ -16,7 +16,7 @@ from skclustsig.preprocessing._table import Prepared
 from skclustsig.report._content import Picture
 from skclustsig.report._profile import FEW_VALUES
 from skclustsig.report._sample import Sample
-from skclustsig.report._traits import amount, column_title
+from skclustsig.report._traits import amount
 
 # Given enough directions, one of them parts any labels, even in noise. With this many
 # rows for each direction searched, the best shows no gap that is not there.
@@ -45,17 +45,18 @@ class Features:
 
     @classmethod
     def of(
-        cls, prepared: Prepared, endings: Sequence[str], rows: Indices
+        cls,
+        prepared: Prepared,
+        titles: Mapping[Hashable, str],
+        endings: Sequence[str],
+        rows: Indices,
     ) -> "Features":
         names = prepared.sources
         plain = {j: name for j, name in enumerate(names) if not endings[j]}
         return cls(
             prepared.matrix[rows],
             names,
-            [
-                column_title(n) + one_line(e)
-                for n, e in zip(names, endings, strict=True)
-            ],
+            [titles[n] + one_line(e) for n, e in zip(names, endings, strict=True)],
             endings,
             {j: prepared.columns[name].values[rows] for j, name in plain.items()},
             {j: prepared.units.get(name, "") for j, name in plain.items()},

@@ -32,10 +32,12 @@ class ProfileRow:
     is_implied: bool = False
     #: For an outcome, the lower and upper ends of an interval for each value.
     intervals: Floats | None = None
+    #: The column's name, cut so that it differs from the table's other names.
+    heading: str = ""
 
     @property
     def title(self) -> str:
-        name = column_title(self.column)
+        name = self.heading or column_title(self.column)
         if self.category is None:
             return f"{name} ({self.statistic})"
         return f"{name} is {one_line(self.category)}"

@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+import warnings
 from collections.abc import Hashable
 from itertools import combinations
 from pathlib import Path
@@ -270,11 +271,20 @@ class ClusterReport:
         Warns
         -----
         UserWarning
-            If many of the rows are unlike the first table's.
+            If many of the rows are unlike the first table's; or if ``n_segments`` was
+            given, and this level puts all rows in one group.
         """
         model = self._needs_model("assign")
         if not hasattr(model, "predict_proba"):
             self._current()
+        if self.n_clusters == 1 and self._setting and self._setting.show_segments:
+            if (n_segments := self.at("segments").n_clusters) > 1:
+                warnings.warn(
+                    "This level has one group, so every row gets the label 0. For the "
+                    f'{n_segments} segments, use report.at("segments").assign(X).',
+                    UserWarning,
+                    stacklevel=2,
+                )
         top = self if self._setting is None else self.at("clusters")
         return assign_rows(
             model, X, top.n_clusters / sum(c.size for c in top._clusters)

@@ -12,10 +12,8 @@ from skclustsig._engine._random import draw_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._input._validation import min_resamples
 from skclustsig._typing import Floats, Indices, Mask
-from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows
-from skclustsig._valleys._tree import final_tree
-from skclustsig._valleys._verdict import ValleyTest, Verdict
+from skclustsig._valleys._verdict import ValleyTest
 from skclustsig._valleys._versions import Versions
 from skclustsig._valleys._views import View
 from skclustsig.report._levels import families
@@ -40,18 +38,13 @@ def retest_valleys(
     points = view.space.transform(recipe.table.adjusted)
     counted = CountedRows(recipe.table, points, labels)
     versions = Versions(counted, view.space, points, limits, rng)
-    first = versions.first
-    level = float(ChanceEvidence(len(first.rows), view.share).level(alpha))
     draws = recipe.draws(check_null(null, "euclidean"), null)
     seed = seed_sequence(draw_seed(rng))
 
     def merge(groups: Indices) -> tuple[Indices, float]:
-        tree = final_tree(versions, lambda each: groups[each.kept], level)
-        verdict = Verdict(view, versions, tree, tree.labels[first.sample], alpha)
-        verdict = test._confirm(verdict)
-        return verdict.clusters, float(
-            verdict.pvalues(verdict.tree.merges.top, n_resamples)
-        )
+        verdict = test.merge_in(view, versions, groups)
+        pvalue = verdict.pvalues(verdict.tree.merges.top, n_resamples)
+        return verdict.clusters, float(pvalue)
 
     with Resampler(clusterer.n_jobs) as resampler:
         test = ValleyTest(alpha, n_resamples, seed, resampler, limits, *draws)

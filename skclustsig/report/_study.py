@@ -118,6 +118,7 @@ def prepare_study(
         "groups": [groups] if is_name(groups) else [],
         "labels": [labels] if is_name(labels) else [],
     }
+    chosen = check_columns(preprocessor.columns, column_names(X))[0]
     _withhold(preprocessor, named, column_names(X))
     weights, rows = None, np.arange(X.shape[0])
     if sample_weight is not None:
@@ -133,9 +134,11 @@ def prepare_study(
                 prepared.columns.pop(name, None)
                 decisions[name] = ColumnDecision(role, None, reason)
                 continue
-            if name not in prepared.columns:  # The rules would set it aside.
+            choice = "category" if chosen.get(name) == "category" else role
+            # The rules may have set it aside, or read its codes as amounts.
+            if name not in prepared.columns or choice == "category":
                 column = read_raw(_take(X, rows), column_names(X).index(name), name)
-                reading = read_as_chosen(column, role, preprocessor.decimal)
+                reading = read_as_chosen(column, choice, preprocessor.decimal)
                 prepared.columns[name] = reading.column
             decisions[name] = replace(decisions[name], role=role, reason=reason)
     endings = [ending for _, ending in preprocessor._outputs()]

@@ -4,7 +4,7 @@ There are no p-values here. The clusters were made to differ in these very colum
 a test of the difference would reject even on noise.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from skclustsig._input._columns import Column
-from skclustsig._input._wording import list_names, one_line
+from skclustsig._input._wording import list_names, one_line, short_names
 from skclustsig._typing import Floats, Indices
 from skclustsig.report._compare import Comparison, Numbers, cross_table
 
@@ -45,10 +45,12 @@ class Trait:
     unit: str = ""
     verb: str | None = None
     duplicates: tuple[Hashable, ...] = ()
+    #: The column's name, cut so that it differs from the table's other names.
+    heading: str = ""
 
     @property
     def subject(self) -> str:
-        name = column_title(self.column)
+        name = self.heading or column_title(self.column)
         if self.level is None:
             return f"{name} {self.direction}"
         # A report that an earlier release stored has no verb, and keeps its words.
@@ -71,8 +73,15 @@ class Trait:
 
 
 def column_title(name: Hashable) -> str:
-    """Return a column's name as text; a bare number would read as a value."""
-    return f"column {name}" if isinstance(name, int) else one_line(name)
+    """Return a column's name as text, where the table's other names are not known."""
+    return column_titles([name])[name]
+
+
+def column_titles(names: Collection[Hashable]) -> dict[Hashable, str]:
+    """Return each column's name as text, cut so that different names stay different."""
+    # A bare number would read as a value.
+    texts = [f"column {name}" if isinstance(name, int) else name for name in names]
+    return dict(zip(names, short_names(texts), strict=True))
 
 
 def percent(share: float) -> str:
@@ -188,6 +197,7 @@ def _share_trait(name: Hashable, level: str, inside: float, outside: float) -> T
     inside, outside = round(inside, 12), round(outside, 12)  # So that none is 0.
     direction = "more often" if inside > outside else "less often"
     verb = "is" if inside > max(outside, 0.5) else f"is {direction}"
+    verb = "is never" if outside > inside == 0 else verb
     effect = abs(inside - outside)
     return Trait(name, level, direction, effect, inside, outside, "share", verb=verb)
 

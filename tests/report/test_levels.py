@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
-from skclustsig import describe_clusters
+from skclustsig import describe_clusters, find_clusters
 from skclustsig.report._build import build_report
 from skclustsig.report._content import Verdict
 from skclustsig.report._study import prepare_study
@@ -89,10 +89,33 @@ def test_no_clusters_is_said_first_and_then_the_segments_are_shown():
     assert report.n_clusters == 1
 
 
+def test_segments_that_are_the_subclusters_are_shown_as_those_unless_asked_for():
+    levels = NONE, SUBCLUSTERS, SUBCLUSTERS
+    assert "Subcluster 3:" in words(report := report_on(*levels))
+    assert "egment" not in words(report)
+    asked = words(report_on(*levels, show_segments=True))
+    assert "Segment 3:" in asked
+    assert 'report.at("segments")' in asked
+
+
+def test_segments_that_hardly_reproduce_are_counted():
+    arbitrary = np.arange(300) % 7
+    assert "segments, 7 hardly reproduce" in words(report_on(NONE, NONE, arbitrary))
+    assert "hardly" not in words(report_on(NONE, NONE, CLUSTERS))
+
+
+def test_assigning_to_the_one_cluster_points_to_the_segments_asked_for():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 2)), columns=["x", "y"])
+    report = find_clusters(X, n_segments=3, random_state=0)
+    with pytest.warns(UserWarning, match="For the 3 segments"):
+        report.assign(X)
+    assert set(report.at("segments").assign(X)["cluster"]) == {0, 1, 2}
+
+
 def test_the_headline_carries_every_doubt():
     verdict = Verdict(0.005, 0.04, is_borderline=True)
     assert words(report_on(CLUSTERS, CLUSTERS, CLUSTERS, verdict=verdict)).startswith(
-        "3 clusters in 300 rows (p = 0.005; weakest split p = 0.04; borderline). Fig"
+        "3 clusters in 300 rows (p = 0.005; weakest split p = 0.04; borderline). Bor"
     )
     arbitrary = np.arange(300) % 7
     assert words(report_on(*[arbitrary] * 3)).startswith("No reliable clusters")

@@ -1,5 +1,7 @@
 """The profile, the traits and the outcomes, against pandas and SciPy."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -118,6 +120,32 @@ def test_near_duplicates_are_one_trait(customers):
         for pair in ({"spend", "cents"}, {"shop", "store"}):
             (row,) = own[own.column.isin(pair)].itertuples()
             assert {row.column, *row.duplicates} == pair
+
+
+def test_an_outcome_of_codes_can_be_read_as_categories(customers):
+    X, labels = customers
+    X = X.assign(status=np.arange(240) % 7 % 3)
+    report = describe_clusters(
+        X, labels, outcomes="status", columns={"status": "category"}, random_state=0
+    )
+    shares = pd.DataFrame(report.outcomes).pivot(
+        index="cluster", columns="category", values="value"
+    )
+    assert_allclose(shares, pd.crosstab(labels, X["status"], normalize="index"))
+
+
+def test_questions_that_differ_only_in_the_middle_stay_distinct():
+    topics = "schools", "roads", "defence"
+    question = "How much do you agree that {} should get more of the public's money?"
+    rng, labels = np.random.default_rng(0), np.arange(120) % 2
+    X = pd.DataFrame({question.format(t): rng.normal(2 * labels) for t in topics})
+    report = describe_clusters(X, labels, random_state=0)
+    page = report.to_html()
+    profile = page[page.index("<h3>Profile") : page.index("<h3>Each")]
+    for topic in topics:
+        assert sum(topic in trait for trait in report.clusters["traits"][0]) == 1
+        assert profile.count(topic) == 1
+        assert re.search(f"<th[^>]*>[^<]*{topic}", page[page.index("Typical row") :])
 
 
 def test_a_share_is_worded_as_what_it_is():
