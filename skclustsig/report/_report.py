@@ -277,14 +277,15 @@ class ClusterReport:
         model = self._needs_model("assign")
         if not hasattr(model, "predict_proba"):
             self._current()
-        if self.n_clusters == 1 and self._setting and self._setting.show_segments:
-            if (n_segments := self.at("segments").n_clusters) > 1:
-                warnings.warn(
-                    "This level has one group, so every row gets the label 0. For the "
-                    f'{n_segments} segments, use report.at("segments").assign(X).',
-                    UserWarning,
-                    stacklevel=2,
-                )
+        were_asked = self._setting is not None and self._setting.show_segments
+        n_segments = self.at("segments").n_clusters if were_asked else 1
+        if self.n_clusters == 1 < n_segments:
+            warnings.warn(
+                "This level has one group, so every row gets the label 0. For the "
+                f'{n_segments} segments, use report.at("segments").assign(X).',
+                UserWarning,
+                stacklevel=2,
+            )
         top = self if self._setting is None else self.at("clusters")
         return assign_rows(
             model, X, top.n_clusters / sum(c.size for c in top._clusters)
