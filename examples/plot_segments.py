@@ -33,7 +33,6 @@ churn = pd.DataFrame(segments.outcomes).query("category == 'Yes'")
 right.vlines(churn["cluster"], churn["low"], churn["high"], color="grey")
 right.plot(churn["cluster"], churn["value"], "o", color="black")
 right.set(xlabel="Segment", xticks=churn["cluster"], ylabel="Share who left")
-right.set_ylim(bottom=0)
 plt.show()
 
 # %%
