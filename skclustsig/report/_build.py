@@ -244,7 +244,7 @@ class Describer:
             ),
             *gap_notes(self.columns, [n for n in self.used if n in gappy], codes, noun),
             *unclear_notes(study.prepared.unclear),
-            *code_notes(self.columns, coarse),
+            *code_notes(self.columns, coarse, self.outcomes),
             *_weight_notes(study),
         ]
 

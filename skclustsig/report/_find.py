@@ -3,8 +3,6 @@
 from functools import cache, partial
 from typing import Literal
 
-from sklearn.base import clone
-
 from skclustsig._engine._progress import progress
 from skclustsig._engine._random import RandomStateLike, as_generator, draw_seed
 from skclustsig._input._frames import Table
@@ -136,9 +134,7 @@ def find_clusters(
         def prepared_for(kinds: str) -> Study:
             if by_kinds[kinds] == by_kinds[first.preprocessor.kinds]:
                 return first
-            return prepare(
-                first.table, clone(first.preprocessor).set_params(kinds=kinds)
-            )
+            return prepare(X, preprocessor, columns, kinds=kinds)
 
         subjects = (
             find_subjects([*map(prepared_for, kinds)]) if groups is None else None

@@ -34,9 +34,14 @@ def _where(outcome: Outcome) -> list[str]:
     chosen, (numbers, categories) = outcome.chosen, outcome.tested
     note = (
         f"Valleys were sought in the numbers ({list_names(numbers.names, 4)}), and "
-        f"classes in the categories ({list_names(categories.names, 4)}). The p-value "
-        "allows for both."
+        f"classes in the categories ({list_names(categories.names, 4)})."
     )
+    if set(numbers.names) == set(categories.names):
+        note = (
+            "The columns were read in two ways: as numbers, to seek valleys, and as "
+            "categories, to seek classes."
+        )
+    note += " The p-value allows for both."
     own, other = ("numbers", "categories")[:: 1 if chosen.is_numeric else -1]
     rival = (categories if chosen.is_numeric else numbers).clusterer
     if chosen.clusterer.n_clusters_ > 1:

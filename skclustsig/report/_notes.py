@@ -10,10 +10,10 @@ from skclustsig._input._limits import FEW_POINTS
 from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Indices, Mask
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig.preprocessing._patterns import FEW_VALUES
 from skclustsig.report._compare import cross_table
 from skclustsig.report._content import Cluster
 from skclustsig.report._levels import families
+from skclustsig.report._profile import FEW_VALUES
 from skclustsig.report._traits import repeat_text
 
 # A cluster is still of one batch with this share of rows from others.
@@ -160,14 +160,18 @@ def pile_notes(
 
 
 def code_notes(
-    columns: Mapping[Hashable, Column], decisions: Mapping[Hashable, ColumnDecision]
+    columns: Mapping[Hashable, Column],
+    decisions: Mapping[Hashable, ColumnDecision],
+    outcomes: list[Hashable],
 ) -> list[str]:
     """Point out columns that were used as amounts, and may number categories."""
     by_top = defaultdict(list)
     for name, decision in decisions.items():
-        if (decision.role, decision.kind) == ("use", "numeric"):
+        is_averaged = name in outcomes and columns[name].levels is None
+        if is_averaged or (decision.role, decision.kind) == ("use", "numeric"):
             distinct = np.unique(columns[name].observed)
-            is_numbering = distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
+            is_numbering = np.isin(distinct[:1], (0, 1)).any()
+            is_numbering &= (np.diff(distinct) == 1).all()
             is_short = len(distinct) <= FEW_VALUES < len(columns[name].values) / 2
             if is_numbering and is_short and decision.reason != "as you asked":
                 by_top[distinct[-1]].append(name)

@@ -103,14 +103,20 @@ def prepare_study(
     groups: NameOrValues = None,
     adjust_for: Names = None,
     labels: NameOrValues = None,
+    kinds: str | None = None,
 ) -> Study:
-    """Check the arguments, and prepare the rows that take part."""
+    """Check the arguments, and prepare the rows that take part.
+
+    ``kinds`` overrules that of the preprocessor.
+    """
     X, measured = unpack(X)
     X = as_table(X)
     is_default = preprocessor is None
     preprocessor = make_preprocessor(preprocessor, columns)
     if measured is not None:
         _use_matrix(preprocessor, measured, column_names(X), is_default)
+    if kinds is not None:
+        preprocessor.set_params(kinds=kinds)
     named: dict[str, list[Any]] = {
         "outcomes": _as_names(outcomes),
         "adjust_for": _as_names(adjust_for),

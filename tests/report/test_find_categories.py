@@ -106,3 +106,16 @@ def test_columns_that_leave_zero_together(second, n_clusters):
         "tail": has[0] * rng.exponential(size=300),
     }[second]
     assert find_clusters(X, random_state=0).n_clusters == n_clusters
+
+
+def test_a_coded_outcome_is_pointed_out_and_can_be_read_as_categories():
+    rng, kinds = np.random.default_rng(0), np.arange(120) % 3
+    X = pd.concat([agreeing(kinds, 4, rng), noise(120, 5, rng)], axis=1)
+    X["status"] = rng.integers(1, 9, 120)
+    averaged = find_clusters(X, outcomes="status", random_state=0)
+    assert any("columns={'status': 'category'}" in note for note in averaged.notes)
+    counted = find_clusters(
+        X, outcomes="status", columns={"status": "category"}, random_state=0
+    )
+    assert set(counted.outcomes["statistic"]) == {"share"}
+    assert not any("status" in note for note in counted.notes)
