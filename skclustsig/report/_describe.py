@@ -55,7 +55,9 @@ def describe_clusters(
     X : DataFrame, array-like or sparse matrix of shape (n_samples, n_features)
         The table in its own units, with any text, dates and gaps. It is not changed.
         Sparse input, such as documents by words, is compared by cosine distance, and
-        each cluster is described by its top terms.
+        each cluster is described by its top terms. An AnnData is measured in
+        ``obsm["X_pca"]``, or else in its X, unscaled; the columns of ``obs`` describe,
+        and can be named.
     labels : array-like of shape (n_samples,), or a column's name
         The cluster of each row, as numbers or names. -1 and missing labels mark rows
         that are in no cluster; they still fill a valley. Rows with no value in any
@@ -63,7 +65,7 @@ def describe_clusters(
     columns : list or dict, default=None
         The columns that the clusters were formed from, or a dict of decisions, as in
         :class:`~skclustsig.preprocessing.TablePreprocessor`. Distances and valleys are
-        measured in those columns. None chooses them as :func:`find_clusters` does.
+        measured in those columns. None leaves the choice to the preprocessor.
     preprocessor : TablePreprocessor, default=None
         For other settings; it is cloned. With ``TablePreprocessor(scale=False)``,
         distances are measured in the numbers as they are.

@@ -121,11 +121,11 @@ def valley_lines(
     where = {
         "columns": f"in column{plural} {list_some(columns)} alone",
         "directions": f"along a narrow direction, mainly of {list_some(columns)}",
-        "components": f"in the {n_axes} principal component(s) that stand above noise",
+        "components": f"in the principal components that stand above noise ({n_axes})",
     }
     if view.name in ("shared", "angles"):
         lines.append(
-            f"They were found in the {n_axes} direction(s) in which columns vary "
+            f"They were found in the directions ({n_axes}) in which columns vary "
             "together more than they do when shuffled."
         )
     if view.name in where:
@@ -151,8 +151,8 @@ def no_valley_lines(verdict: Verdict) -> list[str]:
         lines.append(EXPLAINED)
     elif verdict.chance.pvalue(tree.merges.top) < _WORTH_TELLING:
         lines.append(
-            f"The clearest dip lies {_depth(tree.depths(1)[0])}. A search of one lump can "
-            "find such a dip by chance."
+            f"The clearest dip lies {_depth(tree.depths(1)[0])}. A search of one lump "
+            "can find such a dip by chance."
         )
     unit = "rows" if verdict.versions.counted.table.subjects is None else "subjects"
     lines.append(
