@@ -26,6 +26,9 @@ _FIRST_DRAWS, _MORE_DRAWS = 4, 39
 # Root evidence varies by about 1 where it is large, and by half that near 0. A few
 # draws that happen to agree must not suggest less.
 _LEAST_SPREAD = 0.6
+# Nor is the null fitted exactly: root evidence can be off by this share of what it
+# has beyond that of a lump with no valley.
+_NULL_ERROR, _USUAL_ROOT = 0.2, 3.0
 # A score below this has a p-value above 0.05.
 _PLAINLY_CHANCE = 1.65
 # Short scales with less of the variance than this cannot shape the clusters.
@@ -64,6 +67,7 @@ def _score(evidence: float, draws: list[float]) -> float:
     """
     roots = np.sqrt(2 * np.clip([evidence, *draws], 0, None))
     spread = max(roots[1:].std(ddof=1), _LEAST_SPREAD)
+    spread = np.hypot(spread, _NULL_ERROR * max(roots[1:].mean() - _USUAL_ROOT, 0))
     return float((roots[0] - roots[1:].mean()) / spread / np.sqrt(1 + 1 / len(draws)))
 
 

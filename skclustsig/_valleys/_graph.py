@@ -140,10 +140,11 @@ def is_thin(rows: Floats, ratio: float = _THIN_RATIO) -> bool:
         return False
     rows = rows - rows.mean(axis=0)
     rows = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -3:]
-    # This is a measure of shape, which any one shuffle serves: it needs no seed.
-    shuffled = np.random.default_rng(0).permuted(rows, axis=0)
-    gaps = [nearest_others(x, 3)[0].mean() for x in (rows, shuffled)]
-    return bool(gaps[0] < ratio * gaps[1])
+    # This is a measure of shape, which any few shuffles serve: it needs no seed.
+    shuffle = np.random.default_rng(0).permuted
+    copies = [rows, *(shuffle(rows, axis=0) for _ in range(_THIN_ROWS // len(rows)))]
+    gaps = [nearest_others(each, 3)[0].mean() for each in copies[:6]]
+    return bool(gaps[0] < ratio * np.mean(gaps[1:]))
 
 
 def graph_pieces(graph: Graph, min_size: int) -> Indices:

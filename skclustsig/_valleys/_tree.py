@@ -21,7 +21,7 @@ _FLAT_KURTOSIS, _BENT = 2.3, 0.1
 # The line's table allows for too few cuts in a flat group, above all in a bent one, and
 # for too many in a thick, peaked one.
 # Set on the lumps of benchmarks/errors/separation.py.
-_FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.45, 1.0, 1.3
+_FLAT_CHARGE, _BENT_CHARGE, PEAK_CREDIT = 0.45, 0.6, 1.3
 # In the table, a chance falls by a factor of e for each 0.7 of evidence.
 _PER_LOG_GROUP = 0.7
 # In so few rows, a chance gap in a curve is as wide as the space between its turns. So
