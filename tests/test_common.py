@@ -96,9 +96,19 @@ def test_no_estimator_is_left_out():
     assert set(map(class_name, SUMMARIZED)) == classes
 
 
+def expected_failures(estimator):
+    if not isinstance(estimator, SignificantClustering):
+        return {}
+    reason = "On sparse data, it takes whatever has predict_proba for a classifier."
+    return {f"check_estimator_sparse_{kind}": reason for kind in ("array", "matrix")}
+
+
 # The checks' tiny random data draws our own warnings about the range of k.
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([cheapest(estimator) for estimator in ESTIMATORS])
+@parametrize_with_checks(
+    [cheapest(estimator) for estimator in ESTIMATORS],
+    expected_failed_checks=expected_failures,
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

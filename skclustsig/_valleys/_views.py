@@ -41,7 +41,7 @@ _N_BESIDE, _BESIDE_WIDTH = 6, 0.4
 # On a bent lump, the square of the widest axis explains this share of another.
 _SHADOW_BEND = 0.3
 # Whitening sharpens a curve that noise has blurred, so a faint one counts here.
-_SHADOW_RATIO = 0.87
+_SHADOW_RATIO = 0.84
 
 
 class View(NamedTuple):
@@ -74,7 +74,8 @@ def _unusually_flat(n_rows: int, n_errors: float) -> float:
 
 
 def _standardized(values: Floats) -> Floats:
-    centred = values - values.mean(axis=0)
+    centred = values - values[0]  # So a constant column is exactly 0.
+    centred -= centred.mean(axis=0)
     centred /= np.maximum(np.abs(centred).max(axis=0), 1e-300)
     return centred / np.maximum(centred.std(axis=0), 1e-300)
 
