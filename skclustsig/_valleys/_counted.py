@@ -68,7 +68,9 @@ class CountedRows:
         self.n_counted = int(counts.sum() - counts[piles].sum() + len(piles))
         self._is_piled = np.isin(equals.sets, piles)
         values = as_dense(X[self.rows]) if len(tied) else X
-        self._roundings = {int(j): Rounding(values[:, j]) for j in tied}
+        roundings = {int(j): Rounding(values[:, j]) for j in tied}
+        self._n_values = {j: each.n_values for j, each in roundings.items()}
+        self._roundings = {j: x for j, x in roundings.items() if x.n_values > 1}
 
     @property
     def _changes_values(self) -> bool:
@@ -81,8 +83,7 @@ class CountedRows:
 
     def n_values(self, column: int) -> int:
         """Return how many distinct values a column has."""
-        rounding = self._roundings.get(column)
-        return len(self.rows) if rounding is None else rounding.n_values
+        return self._n_values.get(column, len(self.rows))
 
     def draw_values(
         self, rng: np.random.Generator, max_rows: int | None = None

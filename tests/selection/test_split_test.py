@@ -97,10 +97,7 @@ def test_noise_rows_fill_the_valley_that_removing_them_makes():
 def test_invariances(halved, change):
     X, labels = halved
     expected = quick(X, labels).statistic
-    found = quick(change(X), labels).statistic
-    # Faint evidence is a mean over a few shakes of the rows, which follow their order.
-    assert_allclose(found, expected, atol=0.5)
-    assert_allclose(found.max(), expected.max(), atol=0.02)
+    assert_allclose(quick(change(X), labels).statistic, expected, atol=0.02)
 
 
 def test_workers_do_not_change_the_result(halved):
