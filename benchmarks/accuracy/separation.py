@@ -29,7 +29,7 @@ def best_silhouette(X: np.ndarray, max_k: int) -> np.ndarray:
     found = [
         KMeans(k, n_init=3, random_state=0).fit_predict(X) for k in range(2, max_k + 1)
     ]
-    size = min(len(X), 2_000)
+    size = min(X.shape[0], 2_000)
     return max(
         found, key=lambda y: silhouette_score(X, y, sample_size=size, random_state=0)
     )

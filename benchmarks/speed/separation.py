@@ -11,10 +11,21 @@ import tracemalloc
 import numpy as np
 from sklearn.cluster import HDBSCAN
 from sklearn.datasets import load_digits
+from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import blobs, print_table, sweep
 from skclustsig import SignificantClustering
+
+
+def topics() -> np.ndarray:
+    """Return 120 topics in 3,000 embeddings, each of length 1."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(120, 384))[np.arange(3_000) % 120]
+    return normalize(centres + 0.7 * rng.normal(size=centres.shape))
+
+
+NAMED = {"digits": lambda: load_digits().data, "topics": topics}
 
 
 def seconds(function, X: np.ndarray) -> float:
@@ -39,7 +50,7 @@ def main() -> None:
     parser.add_argument(
         "--sizes",
         nargs="*",
-        default=["500x5", "digits", "2000x30", "100000x30", "1000000x10"],
+        default=["500x5", "digits", "2000x30", "topics", "100000x30", "1000000x10"],
     )
     parser.add_argument(
         "--peers", nargs="*", default=["sweep", "HDBSCAN", "fast_hdbscan"]
@@ -61,11 +72,7 @@ def main() -> None:
     table = []
     with threadpool_limits(1):
         for size in args.sizes:
-            X = (
-                load_digits().data
-                if size == "digits"
-                else blobs(*map(int, size.split("x")))
-            )
+            X = NAMED[size]() if size in NAMED else blobs(*map(int, size.split("x")))
             own = seconds(ours, X)
             row = [size, f"{own:.2f} s"]
             row += [f"{own / seconds(peers[name], X):.2f}" for name in args.peers]
