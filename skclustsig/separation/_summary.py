@@ -115,6 +115,10 @@ def valley_lines(
         f"The data thins out between each two. {valley} lies "
         f"{_depth(depths[depths[:, 0].argmin()])}.",
     ]
+    levels = verdict.tree.merges.levels
+    nearest = verdict.chance.pvalue(levels[levels <= verdict.level]).min(initial=1)
+    if verdict.is_borderline and nearest < _WORTH_TELLING:
+        lines.append(f"One more split falls just short, with p = {nearest:.2g}.")
     view, n_axes = verdict.view, verdict.view.space.axes.shape[1]
     columns = [] if view.columns is None else [repr(names[j]) for j in view.columns]
     plural = "s" * (len(columns) > 1)
