@@ -343,7 +343,7 @@ class OneRow(RoundGaussian):
         ({"null": UniformNull}, "null must be one of"),
         ({"null": []}, "null must be one of"),
         ({"null": OneRow()}, r"OneRow.sample must return .* \(90, 3\)"),
-        ({"metric": "euclidian"}, "metric must be None"),
+        ({"metric": "euclidian"}, "metric must be .* got .euclidian"),
         ({"metric": "precomputed"}, "use StabilityKSelector"),
         ({"estimator": AVERAGE_LINKAGE}, "pass their distance as metric="),
         (
