@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
-from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skclustsig._adapter._clusterer import Clusterer
@@ -64,7 +63,7 @@ class BaseSelector(ClusterMixin, BaseEstimator, ABC):
     _by_row: tuple[str, ...] = ()
 
     # For metadata routing, which would read the opposite from the signature of fit.
-    __metadata_request__fit: ClassVar = {"sample_weight": None, "groups": UNUSED}
+    __metadata_request__fit: ClassVar = {"sample_weight": None, "groups": False}
 
     @abstractmethod
     def _check_parameters(self) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, gen_batches
-from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from skclustsig._adapter._clusterer import Clusterer
@@ -150,7 +149,7 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
     #: The numbers of groups in the partitions that a test searches.
     _group_counts: tuple[int, ...] = (2,)
 
-    __metadata_request__fit: ClassVar = {"groups": UNUSED}
+    __metadata_request__fit: ClassVar = {"groups": False}
 
     def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
