@@ -55,17 +55,21 @@ _BORDER = 4
 
 @dataclass(frozen=True)
 class Verdict:
-    """A tree of valleys in one view, whose leaves are ``groups`` of the sample."""
+    """A tree of valleys in one view, with the versions of the rows that it judged."""
 
     view: View
     versions: Versions
     tree: ValleyTree
-    groups: Indices
     alpha: float
     #: Whether there is one cluster only because draws show such valleys too.
     is_explained: bool = False
 
     @property
+    def groups(self) -> Indices:
+        """The leaf of each point sampled."""
+        return self.tree.labels[self.versions.first.sample]
+
+    @cached_property
     def chance(self) -> ChanceEvidence:
         """What chance gives in this view."""
         return ChanceEvidence(len(self.versions.first.rows), self.view.share)
@@ -169,8 +173,7 @@ class ValleyTest:
             lambda landscape: landscape.fill_noise(labels[landscape.kept]),
             float(chance.level(self.alpha)),
         )
-        groups = tree.labels[versions.first.sample]
-        return self._confirm(Verdict(view, versions, tree, groups, self.alpha))
+        return self._confirm(Verdict(view, versions, tree, self.alpha))
 
     def _search_in(
         self, counted: CountedRows, view: View, points: Floats, rng: np.random.Generator
@@ -189,12 +192,12 @@ class ValleyTest:
         if whole is None:
             none = np.zeros(len(first.rows), dtype=np.intp)
             tree = ValleyTree(NO_MERGES, first, none, {}, [])
-            return Verdict(view, versions, tree, none[first.sample], self.alpha)
+            return Verdict(view, versions, tree, self.alpha)
         # The best cut, though too weak, gives the p-value and the clearest dip.
         splits = splits or [Split(*whole, len(first.rows))]
         groups = splits[-1].groups
         tree = final_tree(versions, lambda each: groups[each.owner], level, splits)
-        return self._confirm(Verdict(view, versions, tree, groups, self.alpha))
+        return self._confirm(Verdict(view, versions, tree, self.alpha))
 
     def _confirm(self, verdict: Verdict) -> Verdict:
         """Hold the significant splits against the draws, if there are to be any."""
@@ -250,9 +253,9 @@ class _SearchOnce:
         is_due = kind is not None and kind.base == view.name and view.share
         if kind and is_due and (other := kind.find(counted, view.space, rng)):
             view, points = other, other.space.transform(X)
-        versions = Versions(counted, view.space, points, self.limits, rng)
         if not view.share:
             return 0.0
+        versions = Versions(counted, view.space, points, self.limits, rng)
         # The table's evidence has had up to this much added.
         return top_evidence(versions, self.level, rng) + PEAK_CREDIT
 

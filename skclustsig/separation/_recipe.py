@@ -26,7 +26,7 @@ from skclustsig.nulls._base import NullModel
 from skclustsig.nulls._redraw import Redrawing, Remake, one_null
 from skclustsig.preprocessing._impute import DonorImputer
 
-# A table with more cells is not made dense, to adjust it or to draw from it.
+# A sparse table with more cells is not made dense to adjust it.
 _MAX_DENSE_CELLS = 20_000_000
 # Fewer filled cells than this share cannot make a valley.
 _FEW_GAPS = 0.01
@@ -79,7 +79,7 @@ class _Preparation:
         if self.gaps is not None:
             X = _Refill.of(X, self.gaps)(rng)
         if self.effect is not None:
-            X = X - fit_adjustment(X, self.covariates, rng).effect(self.covariates)
+            X = _adjusted_anew(X, self.covariates, rng)
         return X
 
 
@@ -89,8 +89,11 @@ class _StepsThenAdjustment:
     covariates: Any
 
     def __call__(self, X: Floats, rng: np.random.Generator) -> Floats:
-        X = as_dense(self.steps(X, rng))
-        return X - fit_adjustment(X, self.covariates, rng).effect(self.covariates)
+        return _adjusted_anew(as_dense(self.steps(X, rng)), self.covariates, rng)
+
+
+def _adjusted_anew(X: Floats, covariates: Any, rng: np.random.Generator) -> Floats:
+    return X - fit_adjustment(X, covariates, rng).effect(covariates)
 
 
 @dataclass(frozen=True)
