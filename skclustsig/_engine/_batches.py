@@ -2,12 +2,12 @@
 
 import pickle
 import time
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
-from sklearn import config_context
+from sklearn import config_context, get_config
 
 from skclustsig._engine._isolation import Warned, isolated, limit_new_libraries
 from skclustsig._engine._random import child_seed
@@ -25,21 +25,36 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def run_batch(
-    task: Task[object],
-    seed: np.random.SeedSequence,
-    draws: range,
-    config: dict[str, Any],
-    errstate: Mapping[str, Any],
-) -> list[Outcome]:
-    """Run ``task`` for each draw, with the caller's scikit-learn and NumPy settings."""
-    outcomes = []
-    with (
-        isolated() as caught,
-        config_context(**config),
+class Settings(NamedTuple):
+    """The settings of scikit-learn and NumPy, which belong to one thread."""
+
+    config: dict[str, Any]
+    errstate: Mapping[str, Any]
+
+    @classmethod
+    def current(cls) -> Self:
+        """Return those of this thread."""
+        return cls(get_config(), np.geterr())
+
+    @contextmanager
+    def applied(self) -> Iterator[list[Warned]]:
+        """Run `isolated`, and with these settings."""
         # In NumPy 1, setting the defaults again undoes the errstate of other threads.
-        nullcontext() if errstate == np.geterr() else np.errstate(**errstate),
-    ):
+        is_set = self.errstate == np.geterr()
+        with (
+            isolated() as caught,
+            config_context(**self.config),
+            nullcontext() if is_set else np.errstate(**self.errstate),
+        ):
+            yield caught
+
+
+def run_batch(
+    task: Task[object], seed: np.random.SeedSequence, draws: range, settings: Settings
+) -> list[Outcome]:
+    """Run ``task`` for each draw, with the caller's settings."""
+    outcomes = []
+    with settings.applied() as caught:
         for draw in draws:
             limit_new_libraries()  # A clusterer may import its library as it fits.
             value, error, start = None, None, time.perf_counter()

@@ -9,7 +9,6 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from typing import Self
@@ -17,13 +16,13 @@ from typing import Self
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
-from sklearn import get_config
 from sklearn.exceptions import FitFailedWarning
 
-from skclustsig._engine._batches import Outcome, T, Task, run_batch
+from skclustsig._engine._batches import Outcome, Settings, T, Task, run_batch
 from skclustsig._engine._dask import stored_on_workers
 from skclustsig._engine._isolation import Warned, isolated
 from skclustsig._engine._progress import progress
+from skclustsig._engine._team import Team
 
 # Past this share of failed draws, those that are left no longer represent the null.
 _MAX_FAILED_SHARE = 0.2
@@ -55,6 +54,11 @@ class Resampler:
         Above 0, show progress from the start and on any stream.
     releases_gil : bool
         Whether tasks spend their time outside the GIL, so that threads serve them.
+
+    Attributes
+    ----------
+    team : Team
+        The fit's threads, for steps that share its memory. They must not call ``run``.
     """
 
     # joblib keeps its processes between fits, and does not say whether it has any.
@@ -72,7 +76,6 @@ class Resampler:
         self._errors: list[str] = []
         self._warned: dict[object, Warned] = {}
         self._warning_counts: Counter[object] = Counter()
-        self._threads: ThreadPoolExecutor | None = None
 
         backend, default_n_jobs = get_active_backend()
         self._n_jobs = default_n_jobs if self.n_jobs is None else self.n_jobs
@@ -86,13 +89,14 @@ class Resampler:
         with ExitStack() as stack:
             self._caught = stack.enter_context(isolated(looks_afresh=True))
             self._progress = stack.enter_context(progress(self.verbose))
+            # On Dask, n_jobs counts the cluster's threads and not this machine's.
+            self.team = Team(1 if is_dask else effective_n_jobs(self._n_jobs))
+            stack.callback(self.team.close)
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, exc_type: object, *exc_info: object) -> None:
-        with self._stack:
-            if self._threads is not None:
-                self._threads.shutdown(wait=exc_type is None, cancel_futures=True)
+        self._stack.close()
         if exc_type is not None:
             return
         self._kinds(self._caught)
@@ -162,7 +166,7 @@ class Resampler:
         n_workers = effective_n_jobs(self._n_jobs)  # On a cluster, it can change.
         # Rounds start small, as the last task's pace is only a guess at this one's.
         pace, most = self._pace or _LONGEST_BATCH, max(9, 16 * left.start)
-        run = partial(run_batch, task, seed, config=get_config(), errstate=np.geterr())
+        run = partial(run_batch, task, seed, settings=Settings.current())
         place = self._place(n_wanted) if n_workers > 1 else None
         n_wanted = min(n_wanted, most)
         if place is None:
@@ -193,8 +197,7 @@ class Resampler:
         if place == "threads":
             # Not joblib's: most rounds of an early-stopping test would end before it
             # first looked for their results.
-            self._threads = self._threads or ThreadPoolExecutor(n_workers)
-            return list(self._threads.map(run, batches))
+            return self.team.map(run, batches)
         if self._pool is None:
             pool = Parallel(n_workers, batch_size=1)
             self._pool = self._run_stack.enter_context(pool)

@@ -23,7 +23,7 @@ def tidy_borders(
     ``graph`` is that of the landscape's rows ``sample``.
     """
     points, groups = graph.points, split_by(labels)
-    bends = [landscape.valleys.bend(sample[group]) for group in groups]
+    bends = list(map(landscape.valleys.bend, (sample[group] for group in groups)))
     is_straight = np.less(bends, _MAX_BEND)
     start, shares = labels, np.eye(len(groups))[labels]
     sizes = np.bincount(labels)

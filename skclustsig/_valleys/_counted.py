@@ -52,7 +52,7 @@ class CountedRows:
         X, equals = table.X, find_equals(points, labels)
         shares = shares_of_values(X, equals.first, table.metric)
         tied = np.flatnonzero(shares < 1)
-        self._step = 0.0 if len(tied) else lattice_step(points[equals.first])
+        self._step = 0.0 if len(tied) else lattice_step(points, equals.first)
         sizes = equals.sizes // equals.repeats
         is_rounded = self._step > 0 or (
             (shares <= 0.5).all()
@@ -68,13 +68,11 @@ class CountedRows:
         self.n_counted = int(counts.sum() - counts[piles].sum() + len(piles))
         self._is_piled = np.isin(equals.sets, piles)
         values = as_dense(X[self.rows]) if len(tied) else X
-        roundings = {int(j): Rounding(values[:, j]) for j in tied}
-        self._n_values = {j: each.n_values for j, each in roundings.items()}
-        self._roundings = {j: x for j, x in roundings.items() if x.n_values > 1}
+        self._rounding = Rounding(values, tied)
 
     @property
     def _changes_values(self) -> bool:
-        return bool(self._roundings) or self.table.refill is not None
+        return bool(self._rounding.columns) or self.table.refill is not None
 
     def caveats(self) -> list[str]:
         """Return the remarks on copies."""
@@ -83,7 +81,7 @@ class CountedRows:
 
     def n_values(self, column: int) -> int:
         """Return how many distinct values a column has."""
-        return self._n_values.get(column, len(self.rows))
+        return self._rounding.n_values.get(column, len(self.rows))
 
     def draw_values(
         self, rng: np.random.Generator, max_rows: int | None = None
@@ -98,8 +96,7 @@ class CountedRows:
             return kept, table.adjusted if is_all else table.adjusted[kept]
         X = table.X if table.refill is None else table.refill(rng)
         values = as_dense(X[kept]).astype(np.float64, copy=False)
-        for column, rounding in self._roundings.items():
-            values[:, column] += rounding.shifts(places, rng)
+        self._rounding.spread(values, places, rng)
         return kept, values if table.effect is None else values - table.effect[kept]
 
     def draw(

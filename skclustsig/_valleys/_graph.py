@@ -11,14 +11,15 @@ from skclustsig._geometry._partitions import renumber
 from skclustsig._geometry._samples import nearest_point
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._graph_kernel import (
-    add_votes,
     both_ways,
     components,
+    move_strays,
     shared_neighbours,
     smallest_in_rows,
+    votes_of,
 )
-from skclustsig._valleys._neck_kernel import Necks
 from skclustsig._valleys._pieces_kernel import join_points
+from skclustsig._valleys._valley_kernel import Necks, contacts
 
 # The nearest ten say how alike two rows' surroundings are. Ten more, with little
 # weight, carry the graph across the gaps that chance leaves in a thin shape.
@@ -49,9 +50,9 @@ class Graph:
         one_way = sparse.coo_array((self.weights, tuple(self.edges.T)), shape=shape)
         return (one_way + one_way.T).tocsr()
 
-    @cached_property
+    @property
     def necks(self) -> Necks:
-        """The counter of links between groups of the points."""
+        """A new counter of links between groups of the points."""
         return Necks(np.ascontiguousarray(self.points), self.nearest)
 
     @cached_property
@@ -61,14 +62,11 @@ class Graph:
 
     def contacts(self, border: Indices) -> Indices:
         """Return a border's edges, less those that only reach across from afar."""
-        weights = self.weights[border]
-        return self.edges[border[weights >= 0.05 * weights.max()]]
+        return contacts(self.edges, self.weights, border)
 
     def votes(self, labels: Indices) -> Floats:
         """Return, for each point and label, the weight of its neighbours with it."""
-        votes = np.zeros((len(labels), labels.max() + 1))
-        add_votes(self.edges, self.weights, labels, votes)
-        return votes
+        return votes_of(self.edges, self.weights, labels, labels.max() + 1)
 
 
 def _edges_to(lists: Indices) -> Indices:
@@ -155,12 +153,6 @@ def graph_pieces(graph: Graph, min_size: int) -> Indices:
 
 def without_strays(graph: Graph, labels: Indices) -> Indices:
     """Give a point whose neighbours nearly all lie in another piece to that piece."""
-    for _ in range(2):
-        votes = graph.votes(labels)
-        own = votes[np.arange(len(labels)), labels]
-        most = votes.argmax(axis=1)
-        is_stray = 4 * own < votes[np.arange(len(labels)), most]
-        if not is_stray.any():
-            break
-        labels = np.where(is_stray, most, labels)
-    return renumber(labels)
+    pieces = labels.astype(np.intp)
+    move_strays(graph.edges, graph.weights, pieces, pieces.max() + 1)
+    return pieces

@@ -4,6 +4,7 @@ The caller passes valid point numbers and labels: nothing checks bounds.
 """
 
 from libc.math cimport INFINITY
+from libc.string cimport memset
 
 import numpy as np
 
@@ -102,16 +103,63 @@ def both_ways(const Py_ssize_t[:, ::1] edges, Py_ssize_t n):
     return starts, lists[0], lists[1]
 
 
-def add_votes(
+cdef void count_votes(
     const Py_ssize_t[:, ::1] edges,
     const double[::1] weights,
     const Py_ssize_t[::1] labels,
     double[:, ::1] votes,
-):
-    """Add, for each point and label, the weight of its neighbours with that label."""
+) noexcept nogil:
     cdef Py_ssize_t edge, a, b
+    memset(&votes[0, 0], 0, votes.shape[0] * votes.shape[1] * sizeof(double))
+    for edge in range(edges.shape[0]):
+        a, b = edges[edge, 0], edges[edge, 1]
+        votes[a, labels[b]] += weights[edge]
+        votes[b, labels[a]] += weights[edge]
+
+
+def votes_of(
+    const Py_ssize_t[:, ::1] edges,
+    const double[::1] weights,
+    const Py_ssize_t[::1] labels,
+    Py_ssize_t n_labels,
+):
+    """Return, for each point and label, the weight of its neighbours with it."""
+    found = np.empty((len(labels), n_labels))
+    cdef double[:, ::1] votes = found
     with nogil:
-        for edge in range(edges.shape[0]):
-            a, b = edges[edge, 0], edges[edge, 1]
-            votes[a, labels[b]] += weights[edge]
-            votes[b, labels[a]] += weights[edge]
+        count_votes(edges, weights, labels, votes)
+    return found
+
+
+def move_strays(
+    const Py_ssize_t[:, ::1] edges,
+    const double[::1] weights,
+    Py_ssize_t[::1] labels,
+    Py_ssize_t n_labels,
+):
+    """Give a point whose neighbours nearly all have another label that label.
+
+    The labels in use are then numbered from 0 as they first appear, so that equal
+    partitions have equal labels.
+    """
+    cdef double[:, ::1] votes = np.empty((len(labels), n_labels))
+    cdef Py_ssize_t[::1] numbers = np.full(n_labels, -1, dtype=np.intp)
+    cdef Py_ssize_t i, label, most, _sweep, n_used = 0
+    cdef bint has_moved
+    with nogil:
+        for _sweep in range(2):
+            count_votes(edges, weights, labels, votes)
+            has_moved = False
+            for i in range(labels.shape[0]):
+                most = 0
+                for label in range(n_labels):
+                    most = label if votes[i, label] > votes[i, most] else most
+                if 4 * votes[i, labels[i]] < votes[i, most]:
+                    labels[i], has_moved = most, True
+            if not has_moved:
+                break
+        for i in range(labels.shape[0]):
+            if numbers[labels[i]] < 0:
+                numbers[labels[i]] = n_used
+                n_used += 1
+            labels[i] = numbers[labels[i]]

@@ -1,6 +1,7 @@
 """All rows for measuring valleys, and a sample of them for finding what touches."""
 
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,22 +11,14 @@ from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._depth import Depth, depth_of, evidence_of_depth, line_between
 from skclustsig._valleys._graph import Graph, is_thin, neighbour_graph
-from skclustsig._valleys._valley_kernel import Valleys
+from skclustsig._valleys._valley_kernel import MANY_ROWS, Gauge, Valleys
 
 #: No lump is exactly straight, so with enough rows any would show a fainter valley.
 AUTO_DEPTH = 0.1
-#: More evidence than this only tells the groups' sizes.
-BEYOND_DOUBT = 10.0
-# A border with this many edges for each row of a group is no neck.
-_MAX_NECK_EDGES = 4
-# Smaller groups have no more rows in a peak than a patch counts anyway.
-_MANY_ROWS = 200
-# Larger groups are both thinned; that loses only valleys narrower than a dozen rows.
-_ROWS_A_SIDE = 4_000
 # How far a row is shaken, as a share of its distance to its nearest few.
 _SHAKE = 0.3
-# With more of a bend, or less sign of a valley, a dip may be only the lump's shape.
-_STRAIGHT_BEND, _SOME_SIGN = 0.08, 0.3
+# With more of a bend, a dip may be only the lump's shape.
+_STRAIGHT_BEND = 0.08
 
 
 class Limits(NamedTuple):
@@ -46,16 +39,18 @@ class Landscape:
         self.points = rows[sample]
         #: Whether the graph's points are all the rows.
         self.is_whole = len(sample) == len(rows)
+        self._anchors = rows
 
     @cached_property
     def graph(self) -> Graph:
         """The neighbour graph of the sample."""
         return neighbour_graph(self.points)
 
-    @cached_property
+    @property
     def valleys(self) -> Valleys:
-        """The kernel that measures valleys among the rows."""
-        return Valleys(self.rows, self.graph.close_links if self.is_whole else None)
+        """A new kernel that measures valleys among the rows."""
+        links = self.graph.close_links if self.is_whole else None
+        return Valleys(self.rows, links, self._anchors)
 
     def varied(
         self, rows: Floats, kept: Indices, rng: np.random.Generator
@@ -66,8 +61,8 @@ class Landscape:
         The rows are shaken a little too. A real valley hardly changes then, while a
         narrow gap that the search picked from many closes.
         """
-        other = Landscape(self.rows, kept, self.sample, self.limits)
-        other.graph = self.graph
+        other = copy(self)
+        other.kept, other.graph = kept, self.graph
         if np.array_equal(kept, self.kept):
             other.kept, other.owner = self.kept, self.owner
         else:
@@ -75,8 +70,6 @@ class Landscape:
         n_dims, sampled = rows.shape[1], len(self.sample) / len(self.rows)
         shake = _SHAKE * sampled ** (1 / n_dims) / np.sqrt(n_dims) * self.graph.radius
         other.rows = rows + shake[other.owner, None] * rng.standard_normal(rows.shape)
-        links = self.graph.close_links if other.is_whole else None
-        other.valleys = Valleys(other.rows, links, self.rows)
         return other
 
     @cached_property
@@ -88,50 +81,27 @@ class Landscape:
         owner[self.sample] = np.arange(len(self.sample))
         return owner
 
-    def evidence(
-        self,
-        sample: Indices,
-        graph: Graph,
-        first: Indices,
-        second: Indices,
-        border: Indices,
-        n_rows: int,
-        enough: float = -np.inf,
-        largest: float = np.inf,
-    ) -> float:
-        """Return the evidence for a valley between two groups of rows.
-
-        ``graph`` is that of the rows ``sample``, and ``border`` numbers its edges that
-        join the groups. The chances of such a valley in ``n_rows`` are charged. Only
-        the ``largest`` number of each group's rows around a place are looked at.
-        """
-        smaller = min(len(first), len(second))
-        if smaller < self.limits.min_size:
-            return -np.inf
-        edges = sample[graph.contacts(border)]
-        if smaller >= _MANY_ROWS:
-            enough = min(enough, _SOME_SIGN)
-        step = 1 + smaller // _ROWS_A_SIDE
-        sides = (
-            np.ascontiguousarray(first[::step]),
-            np.ascontiguousarray(second[::step]),
+    def gauge(
+        self, sample: Indices, graph: Graph, n_rows: int, largest: float = np.inf
+    ) -> Gauge:
+        """Return the measure of evidence on a graph of the rows ``sample``."""
+        return Gauge(
+            self.valleys,
+            # The links of a sample that favours remote rows say nothing of the density.
+            graph.necks if self.is_whole else None,
+            partial(self._evidence_of_all, n_rows),
+            sample,
+            graph.edges,
+            graph.weights,
+            n_rows,
+            self.limits.min_size,
+            largest,
         )
-        found = self.valleys.evidence(
-            *sides, edges, n_rows / step, enough, largest / step
-        )
-        if _MANY_ROWS <= smaller <= largest and _SOME_SIGN < found < BEYOND_DOUBT:
-            found = max(found, self._evidence_of_all(first, second, n_rows))
-        # The links of a sample that favours remote rows say nothing of the density.
-        if len(border) < _MAX_NECK_EDGES * smaller and self.is_whole:
-            a, b = np.searchsorted(sample, first), np.searchsorted(sample, second)
-            neck = graph.necks.evidence(a, b, graph.edges[border[0]])
-            found = max(found, neck - np.log(n_rows) - 1)
-        return found
 
     def depth(self, first: Indices, second: Indices, border: Indices) -> Depth:
         """Return the depth of the valley between two groups, where it is least."""
         smaller = min(len(first), len(second))
-        if smaller >= _MANY_ROWS and self._is_straight(first, second):
+        if smaller >= MANY_ROWS and self._is_straight(first, second):
             return depth_of(line_between(self.rows, first, second))
         edges = self.sample[self.graph.contacts(border)]
         sides = self.valleys.profile(first, second, edges, len(first) + len(second))
@@ -157,11 +127,11 @@ class Landscape:
 
     def _is_straight(self, first: Indices, second: Indices) -> bool:
         groups = np.concatenate([first, second]), first, second
-        if any(self.valleys.bend(group) > _STRAIGHT_BEND for group in groups):
+        if any(bend > _STRAIGHT_BEND for bend in map(self.valleys.bend, groups)):
             return False
         return not any(is_thin(self.rows[x[:: 1 + len(x) // 200]]) for x in groups[1:])
 
-    def _evidence_of_all(self, first: Indices, second: Indices, n_rows: int) -> float:
+    def _evidence_of_all(self, n_rows: int, first: Indices, second: Indices) -> float:
         """Return evidence that keeps growing with the rows, unlike a patch's."""
         if not self._is_straight(first, second):
             return -np.inf

@@ -10,6 +10,7 @@ cdef enum:
     BIN_1 = 160
     MARGIN = 20  # Bins beside each median in which no valley is sought.
     N_WIDTHS = 4  # The valley's window is the peaks', or is halved up to three times.
+    REACH = 44  # Of the widest window, to either side.
     MIN_SIDE = 12  # Patches are halved down to this many rows a side.
 
 cdef double WIDTH = 0.12  # The standard deviation of the peaks' Gaussian window.
@@ -19,11 +20,12 @@ cdef double MAX_COUNT = 100
 # The charge on the log of the number of patches; below 1, as they overlap.
 cdef double PLACE_CHARGE = 0.7
 
-cdef double[N_WIDTHS][N_BINS] WINDOWS
+# The weights of the bins around a window's centre, which is at REACH.
+cdef double[N_WIDTHS][2 * REACH + 1] WINDOWS
 for _level in range(N_WIDTHS):
-    for _bin in range(N_BINS):
+    for _bin in range(-REACH, REACH + 1):
         # Times root 2, a sum of these weights has the variance of a count.
-        WINDOWS[_level][_bin] = sqrt(2) * exp(
+        WINDOWS[_level][REACH + _bin] = sqrt(2) * exp(
             -0.5 * (_bin / 100.0 * 2.0**_level / WIDTH) ** 2
         )
 
@@ -56,12 +58,11 @@ cdef double contrast(
     return ratio - level
 
 
-cdef double window_count(const double* bins, int centre, int level) noexcept nogil:
-    cdef int i, reach = (43 >> level) + 1
-    cdef double total = WINDOWS[level][0] * bins[centre]
-    for i in range(1, reach + 1):
-        total += WINDOWS[level][i] * (bins[centre + i] + bins[centre - i])
-    return total
+cdef inline double window_count(
+    const double* bins, int centre, int level
+) noexcept nogil:
+    cdef int reach = ((REACH - 1) >> level) + 1
+    return dot(&WINDOWS[level][REACH - reach], &bins[centre - reach], 2 * reach + 1)
 
 
 cdef double scan(
@@ -107,17 +108,20 @@ def line_evidence(const double[::1] line):
     cdef Py_ssize_t n = len(line), size = n // 2, start
     cdef double best = -INFINITY, charge
     cdef Profile found
-    while size >= 3:
-        charge = PLACE_CHARGE * log(n / (2.0 * size)) + few_rows_charge(size, 1)
-        for start in range(0, n - 2 * size + 1, size // 2):
-            best = max(best, scan(
-                &line[start],
-                2 * size,
-                line[start + size // 2],
-                line[start + size + (size - 1) // 2],
-                &found,
-            ) - charge)
-        size //= 2
-        if size < MIN_SIDE:
-            break
+    with nogil:
+        while size >= 3:
+            charge = PLACE_CHARGE * log(n / (2.0 * size)) + few_rows_charge(size, 1)
+            start = 0
+            while start + 2 * size <= n:
+                best = max(best, scan(
+                    &line[start],
+                    2 * size,
+                    line[start + size // 2],
+                    line[start + size + (size - 1) // 2],
+                    &found,
+                ) - charge)
+                start += size // 2
+            size //= 2
+            if size < MIN_SIDE:
+                break
     return best

@@ -1,7 +1,6 @@
 """Merge pieces, those with the least evidence of a valley between them first."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +8,15 @@ import numpy as np
 from skclustsig._geometry._partitions import renumber
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._graph import Graph
-from skclustsig._valleys._merging_kernel import Borders
+from skclustsig._valleys._valley_kernel import Gauge, Merger
 
 # Pairs with less evidence than this show no sign of a valley, and merge at once.
 FIRST_LEVEL = 1.0
 
-#: Takes two groups' rows, the numbers of their edges, and a level that is low enough.
-PairTest = Callable[[Indices, Indices, Indices, float], float]
+#: The rows of two groups, and the numbers of the edges between them.
+Pair = tuple[Indices, Indices, Indices]
+#: Yields the evidence of each pair, to a loop that may stop early.
+PairTest = Callable[[Iterator[Pair]], Iterable[float]]
 
 
 @dataclass(frozen=True)
@@ -83,35 +84,20 @@ NO_MERGES = MergeTree(np.empty((0, 2), dtype=np.intp), np.empty(0))
 def merge_pieces(
     graph: Graph,
     pieces: Indices,
-    rows: list[Indices],
-    test: PairTest,
+    rows: Indices,
+    owners: Indices,
+    test: Gauge | PairTest,
     level: float = FIRST_LEVEL,
 ) -> MergeTree:
-    """Merge the ``pieces`` of the graph's points, which hold ``rows``, into one.
+    """Merge the ``pieces`` of the graph's points into one.
 
+    Each of the ``rows`` is in the piece of the point that ``owners`` gives for it.
     Of the pairs whose evidence is within the ``level``, the most strongly linked goes
     first. When none is left, the level rises to the least evidence. So a piece joins
     its own lump before it meets the next, while it is too small to show a valley.
     """
-    n_pieces, rows = len(rows), list(rows)
-    if n_pieces == 1:
+    if (n_pieces := pieces.max() + 1) == 1:
         return NO_MERGES
-    borders = Borders(graph.edges, graph.weights, pieces, n_pieces)
-    # Each group is named by one of its pieces, and has a number in the tree.
-    numbers = list(range(n_pieces))
-    children: list[tuple[int, int]] = []
-    levels = []
-    while len(children) < n_pieces - 1:
-        border, a, b, evidence = borders.choose(level)
-        if math.isnan(evidence):
-            evidence = test(rows[a], rows[b], borders.edges(border), level)
-            if evidence > level:
-                borders.record(border, evidence)
-                continue
-        level = max(level, evidence)
-        borders.merge(a, b)
-        rows[a], rows[b] = np.concatenate([rows[a], rows[b]]), rows[b][:0].copy()
-        children.append((numbers[a], numbers[b]))
-        levels.append(evidence)
-        numbers[a] = n_pieces + len(children) - 1
-    return MergeTree(np.array(children, dtype=np.intp), np.maximum.accumulate(levels))
+    merger = Merger(graph.edges, graph.weights, pieces, n_pieces, rows, owners, level)
+    found = merger.by_gauge(test) if isinstance(test, Gauge) else merger.by_test(test)
+    return MergeTree(*found)

@@ -22,7 +22,7 @@ def evidence_alone(landscape: Landscape, labels: Indices, a: int, b: int) -> flo
     """Return the evidence for a valley between two clusters."""
     landscape, first, second, border = _touching(landscape, labels, a, b)
     sample, graph, n_rows = landscape.sample, landscape.graph, len(first) + len(second)
-    return landscape.evidence(sample, graph, first, second, border, n_rows)
+    return landscape.gauge(sample, graph, n_rows)(first, second, border)
 
 
 def profile(

@@ -1,26 +1,25 @@
 """Propose groups: split the data wherever some set of pieces shows a valley."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from skclustsig._engine._random import draw_seed
+from skclustsig._engine._random import child_seed, draw_seed
+from skclustsig._engine._team import Step
 from skclustsig._geometry._partitions import renumber, split_by
 from skclustsig._solvers._em import EM
 from skclustsig._solvers._kmeans import kmeans_path
-from skclustsig._typing import Indices
+from skclustsig._typing import Indices, Labels
 from skclustsig._valleys._borders import tidy_borders
 from skclustsig._valleys._graph import (
-    Graph,
     graph_pieces,
     neighbour_graph,
     without_strays,
 )
 from skclustsig._valleys._landscape import Landscape
 from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, merge_pieces
-from skclustsig._valleys._versions import PLAIN_MARGIN, Versions, steady_mean
+from skclustsig._valleys._versions import PLAIN_MARGIN, Versions
 
 # Starts take turns with these numbers of pieces, as long as a piece has so many rows.
 _PIECES = (((2, 3, 4, 6, 9, 14, 20), 20), ((2, 3, 5, 7, 11), 10))
@@ -36,6 +35,8 @@ _FEW_POINTS = 300
 _SAFE_MARGIN = 2.0
 # EM improves a cut in the widest axes, to whose variances it adds this share of theirs.
 _EM_AXES, _EM_RIDGE = 10, 0.05
+
+_Tree = tuple[Indices, MergeTree]
 
 
 class Cut(NamedTuple):
@@ -67,47 +68,49 @@ class Part:
         self.n_rows = int(np.sum(self._place[self._first.owner] >= 0))
         least = 2 * self._first.limits.min_size
         self.can_split = len(inside) >= 2 and self.n_rows >= least
-
-    @cached_property
-    def graph(self) -> Graph:
-        """The neighbour graph of the points."""
-        is_all = len(self.points) == len(self._place)
-        return self._first.graph if is_all else neighbour_graph(self.points)
+        self.graph = self._first.graph
+        if self.can_split and len(inside) < len(self._place):
+            self.graph = neighbour_graph(self.points)
+        # Several starts often reach the same pieces, and more often the same cut.
+        self._trees: dict[tuple[bytes, Landscape, float], MergeTree] = {}
 
     def merge(
         self, pieces: Indices, landscape: Landscape, level: float = FIRST_LEVEL
     ) -> MergeTree:
         """Merge pieces of the points in one version, from a level of evidence on."""
-
-        def test(a: Indices, b: Indices, border: Indices, enough: float) -> float:
-            return landscape.evidence(
-                self.sample, self.graph, a, b, border, self.n_rows, enough
+        key = pieces.tobytes(), landscape, level
+        if key not in self._trees:
+            places = self._place[landscape.owner]
+            rows = np.flatnonzero(places >= 0)
+            gauge = landscape.gauge(self.sample, self.graph, self.n_rows)
+            self._trees[key] = merge_pieces(
+                self.graph, pieces, rows, places[rows], gauge, level
             )
+        return self._trees[key]
 
-        # The rows of other parts go to a last piece, which is left out.
-        n_pieces = pieces.max() + 1
-        codes = np.append(pieces, n_pieces)[self._place][landscape.owner]
-        members = split_by(np.append(codes, n_pieces))[:-1]
-        return merge_pieces(self.graph, pieces, members, test, level)
-
-    def trees(
-        self, start: int, level: float, rng: np.random.Generator
-    ) -> Iterator[tuple[Indices, MergeTree]]:
-        """Yield several ways to cut the points into pieces, each with its tree."""
-        n, landscape = len(self.points), self._first
+    def trees(self, start: int, level: float, rng: np.random.Generator) -> list[_Tree]:
+        """Return several ways to cut the points into pieces, each with its tree."""
+        team = self.versions.team
+        curved = team.start(self._tree_of_graph, level) if start == 0 else None
         counts, least = _PIECES[start % len(_PIECES)]
-        k_values = [k for k in counts if k == 2 or least * k <= n]
+        k_values = [k for k in counts if k == 2 or least * k <= len(self.points)]
         n_init = 1 if start else 2
         found = kmeans_path(self.points, k_values, seed=draw_seed(rng), n_init=n_init)
-        for labels in found.labels:
-            pieces = without_strays(self.graph, renumber(labels))
-            yield pieces, self.merge(pieces, landscape, min(FIRST_LEVEL, level))
-        if start == 0:
-            # These follow curves. Kept waiting by a chance gap, they would join the
-            # next curve. Below that start, merges are not in the order of evidence.
-            pieces = graph_pieces(self.graph, max(_MIN_PIECE, n // _MAX_GRAPH_PIECES))
-            if (tree := self.merge(pieces, landscape, level)).top > level:
-                yield pieces, tree
+        trees = team.map(partial(self._tree, min(FIRST_LEVEL, level)), found.labels)
+        if curved is not None and (pair := team.result(curved))[1].top > level:
+            trees.append(pair)
+        return trees
+
+    def _tree(self, level: float, labels: Labels) -> _Tree:
+        pieces = without_strays(self.graph, labels)
+        return pieces, self.merge(pieces, self._first, level)
+
+    def _tree_of_graph(self, level: float) -> _Tree:
+        # These pieces follow curves. Kept waiting by a chance gap, they would join the
+        # next curve. Below that start, merges are not in the order of evidence.
+        least = max(_MIN_PIECE, len(self.points) // _MAX_GRAPH_PIECES)
+        pieces = graph_pieces(self.graph, least)
+        return pieces, self.merge(pieces, self._first, level)
 
     def best_cut(self, level: float, rng: np.random.Generator) -> Cut | None:
         """Return the best cut, if any shows a sign of a valley.
@@ -118,7 +121,7 @@ class Part:
         plain = level + PLAIN_MARGIN
         pool: list[Cut] = []
         for start, least in enumerate(_GO_ON if self.can_split else ()):
-            trees = list(self.trees(start, level, rng))
+            trees = self.trees(start, level, rng)
             # Square roots prefer several clear valleys to one overwhelming one.
             margins = [np.sqrt((t.levels - plain).clip(0)).sum() for _, t in trees]
             if start == 0 and max(margins) > 0:
@@ -144,9 +147,8 @@ class Part:
                 if pool[0].evidence > level + _SAFE_MARGIN:
                     return pool[0]
         pool = sorted(pool, key=_evidence, reverse=True)[:_N_JUDGED]
-        return max(
-            (self._judge(cut, level) for cut in pool), key=_evidence, default=None
-        )
+        judged = self.versions.team.map(partial(self._judge, level=level), pool)
+        return max(judged, key=_evidence, default=None)
 
     def _improve(self, cut: Cut, plain: float) -> Cut | None:
         """Return the cut that EM reaches, which is much the same from any start."""
@@ -154,16 +156,17 @@ class Part:
         ridge = _EM_RIDGE * points.var(axis=0).mean() + 1e-20
         em = EM(points, "tied", ridge, tol=1e-3, max_iter=30)
         labels = em.run(cut.groups, cut.groups.max() + 1).labels
-        pieces = without_strays(self.graph, renumber(labels))
-        tree = self.merge(pieces, self._first)
+        pieces, tree = self._tree(FIRST_LEVEL, labels)
         return _cut_at(pieces, tree, plain) if tree.top > 0 else None
 
     def _judge(self, cut: Cut, level: float) -> Cut:
         """Return a cut with its mean evidence over the versions, if that can matter."""
         if cut.evidence < level - _SAFE_MARGIN:
             return cut
-        values = (self.merge(cut.groups, each).top for each in self.versions)
-        return Cut(cut.groups, steady_mean(values, level))
+        mean = self.versions.mean_evidence(
+            lambda each: self.merge(cut.groups, each).top, level
+        )
+        return Cut(cut.groups, mean)
 
 
 def _evidence(cut: Cut) -> float:
@@ -173,30 +176,52 @@ def _evidence(cut: Cut) -> float:
 def _cut_at(pieces: Indices, tree: MergeTree, level: float) -> Cut:
     """Cut a tree at a level, or just below its top if that is lower."""
     level = min(level, np.nextafter(tree.top, -np.inf))
-    return Cut(tree.cut(level)[pieces], float(tree.levels[tree.levels > level][0]))
+    # The groups are numbered as they first appear, like the pieces.
+    groups = tree.cut(level)
+    numbers = np.argsort(np.argsort(np.unique(groups, return_index=True)[1]))
+    return Cut(numbers[groups][pieces], float(tree.levels[tree.levels > level][0]))
+
+
+class _Explored(NamedTuple):
+    """A part's points and rows, its best cut, and the search of each of its groups."""
+
+    inside: Indices
+    n_rows: int
+    cut: Cut | None
+    within: list["Step[_Explored]"]
 
 
 def propose_splits(
-    versions: Versions, level: float, rng: np.random.Generator
+    versions: Versions, level: float, seed: np.random.SeedSequence
 ) -> tuple[list[Split], Cut | None]:
     """Split the first sample, and then each part, while the evidence is above a level.
 
     Return the splits in order, and the best cut of the whole, however weak.
     """
+    team = versions.team
+
+    def explore(inside: Indices, seed: np.random.SeedSequence) -> _Explored:
+        part = Part(versions, inside)
+        cut = part.best_cut(level, np.random.default_rng(seed))
+        groups = split_by(cut.groups) if cut and cut.evidence > level else []
+        within = [
+            team.start(explore, inside[group], child_seed(seed, number))
+            for number, group in enumerate(groups)
+        ]
+        return _Explored(inside, part.n_rows, cut, within)
+
     labels = np.zeros(len(versions.first.sample), dtype=np.intp)
     splits: list[Split] = []
-    todo, whole = [0], None
-    while todo:
-        group = todo.pop()
-        part = Part(versions, np.flatnonzero(labels == group))
-        cut = part.best_cut(level, rng)
-        whole = whole if splits else cut
-        if cut is not None and cut.evidence > level:
-            first_new = labels.max() + 1
-            labels[labels == group] = first_new + cut.groups
-            splits.append(Split(renumber(labels), cut.evidence, part.n_rows))
-            todo += range(first_new, labels.max() + 1)
-    return splits, whole
+    found = whole = explore(np.arange(len(labels)), seed)
+    todo: list[Step[_Explored]] = []
+    while True:
+        if found.cut and found.within:
+            labels[found.inside] = labels.max() + 1 + found.cut.groups
+            splits.append(Split(renumber(labels), found.cut.evidence, found.n_rows))
+            todo += found.within
+        if not todo:
+            return splits, whole.cut
+        found = team.result(todo.pop())
 
 
 def top_evidence(versions: Versions, level: float, rng: np.random.Generator) -> float:

@@ -1,20 +1,22 @@
 """The final tree over some groups, with the evidence and the depth of each valley."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
+from skclustsig._engine._team import ALONE, Team
 from skclustsig._geometry._partitions import split_by
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._depth import Depth
 from skclustsig._valleys._graph import is_thin
-from skclustsig._valleys._landscape import BEYOND_DOUBT, Landscape
-from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, merge_pieces
+from skclustsig._valleys._landscape import Landscape
+from skclustsig._valleys._merging import FIRST_LEVEL, MergeTree, Pair, merge_pieces
 from skclustsig._valleys._search import Split
-from skclustsig._valleys._versions import Versions, steady_mean
+from skclustsig._valleys._valley_kernel import BEYOND_DOUBT
+from skclustsig._valleys._versions import Versions
 
 # Between a flat lump's kurtosis, 1.8, and a Gaussian's, 3; and the bend of an arc.
 _FLAT_KURTOSIS, _BENT = 2.3, 0.1
@@ -60,14 +62,17 @@ class ValleyTree:
         """Return the tree in which no merge's level is above its cap."""
         return replace(self, merges=self.merges.capped(caps))
 
-    def depths(self, n_merges: int) -> Floats:
+    def depths(self, n_merges: int, team: Team = ALONE) -> Floats:
         """Return the depth, with its interval, of each of the last merges."""
-        members, found = self.merges.members(), []
-        for first, second in self.merges.children[len(self.merges.levels) - n_merges :]:
+        members = self.merges.members()
+
+        def depth(children: Indices) -> Depth:
             sides = np.zeros(len(members), dtype=np.intp)
-            sides[members[first]], sides[members[second]] = 1, -1
-            found.append(self.landscape.depth(*self.landscape.pair(sides[self.labels])))
-        return np.reshape(found, (-1, 3))
+            sides[members[children[0]]], sides[members[children[1]]] = 1, -1
+            return self.landscape.depth(*self.landscape.pair(sides[self.labels]))
+
+        last = self.merges.children[len(self.merges.levels) - n_merges :]
+        return np.reshape(team.map(depth, last), (-1, 3))
 
 
 def final_tree(
@@ -82,8 +87,9 @@ def final_tree(
     the search that found them, if there was one.
     """
     judge, landscape = _Judge(versions, labels_in, level, splits), versions.first
-    pieces = judge.labels[landscape.sample]
-    merges = merge_pieces(landscape.graph, pieces, judge.members, judge.height)
+    # The judge needs only the groups' names, so each stands for its rows.
+    names, owners = np.unique(judge.pieces, return_index=True)
+    merges = merge_pieces(landscape.graph, judge.pieces, names, owners, judge.heights)
     return ValleyTree(merges, landscape, judge.labels, judge.evidence, judge.shallow)
 
 
@@ -100,6 +106,7 @@ class _Judge:
         self.versions, self.level, self.splits = versions, level, splits
         self.first, self.labels_in = versions.first, cache(labels_in)
         self.labels = self.labels_in(self.first)
+        self.pieces = self.labels[self.first.sample]
         self.members, self.sizes = split_by(self.labels), np.bincount(self.labels)
         shapes = [_shape(self.first.rows[rows]) for rows in self.members]
         self.is_flat, thickness = map(np.array, zip(*shapes, strict=True))
@@ -114,36 +121,37 @@ class _Judge:
         self.evidence: dict[frozenset[int], float] = {}
         self.shallow: list[Depth] = []
 
-    def height(self, a: Indices, b: Indices, border: Indices, _: float) -> float:
-        """Return the evidence between two sets of rows; beyond doubt, their gap."""
-        sides, graph = np.zeros(len(self.members), dtype=np.intp), self.first.graph
-        sides[self.labels[a]], sides[self.labels[b]] = 1, -1
-        doubtless = max(BEYOND_DOUBT, self.level)
-        # A union of unlike groups can hide a valley that each of them shows.
-        touching = np.unique(
-            self.labels[self.first.sample[graph.contacts(border)]] @ [len(sides), 1]
-        )
-        found = min(
-            self.evidence.get(frozenset(divmod(code, len(sides))), -np.inf)
-            for code in touching.tolist()
-        )
-        if found <= doubtless:
-            found = max(found, self._deep_evidence(a, b, border, sides))
-        self.evidence[frozenset(np.flatnonzero(sides).tolist())] = found
-        if found <= doubtless:
-            return found
-        return doubtless * (1 + math.dist(*graph.points[graph.edges[border[0]]]))
+    def heights(self, pairs: Iterator[Pair]) -> Iterator[float]:
+        """Yield the evidence between two sets of groups; beyond doubt, their gap."""
+        graph, doubtless = self.first.graph, max(BEYOND_DOUBT, self.level)
+        for (a, b, border), found, depth in self.versions.team.ahead(self._look, pairs):
+            if depth is not None:
+                self.shallow.append(depth)
+            self.evidence[frozenset([*a.tolist(), *b.tolist()])] = found
+            gap = math.dist(*graph.points[graph.edges[border[0]]])
+            yield found if found <= doubtless else doubtless * (1 + gap)
 
-    def _deep_evidence(
-        self, a: Indices, b: Indices, border: Indices, sides: Indices
-    ) -> float:
+    def _look(self, pair: Pair) -> tuple[Pair, float, Depth | None]:
+        """Return a pair with its evidence, and its depth if that is too small."""
+        *groups, border = pair
+        # A union of unlike groups can hide a valley that each of them shows.
+        n_groups = len(self.members)
+        codes = self.pieces[self.first.graph.contacts(border)] @ [n_groups, 1]
+        known = min(
+            self.evidence.get(frozenset(divmod(code, n_groups)), -np.inf)
+            for code in set(codes.tolist())
+        )
+        if known > max(BEYOND_DOUBT, self.level):
+            return pair, known, None
+        sides = np.zeros(n_groups, dtype=np.intp)
+        sides[groups[0]], sides[groups[1]] = 1, -1
+        a, b = (np.concatenate([self.members[i] for i in each]) for each in groups)
         found, least = self._evidence(a, b, border, sides), self.first.limits.min_depth
         if least and found > self.level:
             depth = self.first.depth(a, b, border)
             if depth.depth < least:
-                self.shallow.append(depth)
-                return 0.0
-        return found
+                return pair, max(known, 0.0), depth
+        return pair, max(known, found), None
 
     def _evidence(
         self, a: Indices, b: Indices, border: Indices, sides: Indices
@@ -162,17 +170,13 @@ class _Judge:
         )
         largest = max(_FEWEST_NEAR, _NEAR_SHARE * n_pair) if is_curve else np.inf
 
-        @cache
         def evidence_in(each: Landscape) -> float:
             rows = a, b
             if each.kept is not first.kept:
                 marks = sides[self.labels_in(each)]
                 rows = np.flatnonzero(marks > 0), np.flatnonzero(marks < 0)
-            graph, sample = first.graph, first.sample
-            return (
-                each.evidence(sample, graph, *rows, border, n_rows, largest=largest)
-                - charge
-            )
+            gauge = each.gauge(first.sample, first.graph, n_rows, largest)
+            return gauge(*rows, border) - charge
 
         # Groups that the search parted keep its evidence, unless they show no sign of
         # a valley themselves.
@@ -180,6 +184,6 @@ class _Judge:
         split = next((each for each in self.splits if np.ptp(each.groups[edge])), None)
         if split is not None and not is_curve:
             kept = split.evidence - np.log(max(n_rows / split.n_rows, 1)) - charge
-        values = map(evidence_in, self.versions)
-        found = steady_mean(values, FIRST_LEVEL if kept > self.level else self.level)
+        level = FIRST_LEVEL if kept > self.level else self.level
+        found = self.versions.mean_evidence(evidence_in, level)
         return float(max(found, kept) if found > FIRST_LEVEL else found)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics.cluster import contingency_matrix
 
-from skclustsig._engine._random import child_seed
+from skclustsig._engine._random import child_seed, seed_sequence
 from skclustsig._engine._resampling import Resampler
 from skclustsig._geometry._coordinates import fit_space
 from skclustsig._geometry._samples import nearest_point
@@ -17,11 +17,12 @@ from skclustsig._valleys._borders import tidy_borders
 from skclustsig._valleys._chance import ChanceEvidence
 from skclustsig._valleys._counted import CountedRows, Table
 from skclustsig._valleys._draws import Redraw, beat_draws, has_short_scales
-from skclustsig._valleys._landscape import BEYOND_DOUBT, Limits
+from skclustsig._valleys._landscape import Limits
 from skclustsig._valleys._merging import NO_MERGES
 from skclustsig._valleys._search import Split, propose_splits, top_evidence
 from skclustsig._valleys._sparse_views import angles, is_sparse, shared_components
 from skclustsig._valleys._tree import PEAK_CREDIT, ValleyTree, final_tree
+from skclustsig._valleys._valley_kernel import BEYOND_DOUBT
 from skclustsig._valleys._versions import Versions
 from skclustsig._valleys._views import (
     WHOLE_SHARE,
@@ -148,13 +149,24 @@ class ValleyTest:
         """Find the clusters, in the view that shows the most."""
         rng = np.random.default_rng(child_seed(self.seed, 0))
         counted, view, points = whole_view(table, None, rng, WHOLE_SHARE)
-        best = self._search_in(counted, view, points, rng)
-        for find, base, can_refine in _VIEWS.values() if view.share else ():
-            is_in_doubt = best.tree.merges.top < BEYOND_DOUBT
-            is_due = base == view.name and (can_refine or is_in_doubt)
-            if is_due and (other := find(counted, view.space, rng)):
-                points = other.space.transform(table.adjusted)
-                found = self._search_in(counted, other, points, rng)
+        team = self.resampler.team
+        kinds = [x for x in _VIEWS.values() if view.share and x.base == view.name]
+
+        def look(number: int) -> Verdict | None:
+            rng = np.random.default_rng(child_seed(self.seed, 0, number))
+            if (other := kinds[number].find(counted, view.space, rng)) is None:
+                return None
+            points = other.space.transform(table.adjusted)
+            return self._search_in(counted, other, points, rng)
+
+        steps = {i: team.start(look, i) for i, x in enumerate(kinds) if x.can_refine}
+        best = self._confirm(self._search_in(counted, view, points, rng))
+        for number, kind in enumerate(kinds):
+            if is_in_doubt := best.tree.merges.top < BEYOND_DOUBT:
+                later = set(range(number, len(kinds))) - set(steps)
+                steps |= {i: team.start(look, i) for i in sorted(later)}
+            if (kind.can_refine or is_in_doubt) and (found := team.result(steps[number])):
+                found = self._confirm(found)
                 best = found if _shows_more(found, best) else best
         return best
 
@@ -162,7 +174,8 @@ class ValleyTest:
         """Test the groups 0, 1, ... of ``labels``, in which -1 is noise."""
         rng = np.random.default_rng(child_seed(self.seed, 0))
         counted, view, points = whole_view(table, labels, rng)
-        versions = Versions(counted, view.space, points, self.limits, rng)
+        team = self.resampler.team
+        versions = Versions(counted, view.space, points, self.limits, rng, team)
         return self.merge_in(view, versions, labels)
 
     def merge_in(self, view: View, versions: Versions, labels: Indices) -> Verdict:
@@ -181,11 +194,11 @@ class ValleyTest:
         limits = self.limits
         if (view.min_depth or 0) > (limits.min_depth or 0):
             limits = limits._replace(min_depth=view.min_depth)
-        versions = Versions(counted, view.space, points, limits, rng)
+        versions = Versions(counted, view.space, points, limits, rng, self.resampler.team)
         first = versions.first
         level = float(ChanceEvidence(len(first.rows), view.share).level(self.alpha))
         splits, whole = (
-            propose_splits(versions, level - PEAK_CREDIT, rng)
+            propose_splits(versions, level - PEAK_CREDIT, seed_sequence(rng))
             if view.share
             else ([], None)
         )
@@ -197,7 +210,7 @@ class ValleyTest:
         splits = splits or [Split(*whole, len(first.rows))]
         groups = splits[-1].groups
         tree = final_tree(versions, lambda each: groups[each.owner], level, splits)
-        return self._confirm(Verdict(view, versions, tree, self.alpha))
+        return Verdict(view, versions, tree, self.alpha)
 
     def _confirm(self, verdict: Verdict) -> Verdict:
         """Hold the significant splits against the draws, if there are to be any."""

@@ -19,8 +19,7 @@ from skclustsig._geometry._samples import nearest_point, sample_rows
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._graph import Graph, graph_pieces, neighbour_graph
-from skclustsig._valleys._landscape import BEYOND_DOUBT
-from skclustsig._valleys._valley_kernel import line_evidence
+from skclustsig._valleys._valley_kernel import BEYOND_DOUBT, line_evidence
 from skclustsig.separation._mixtures import FAMILIES, bic, fit_mixture, widest_axes
 
 _MAX_ROWS = 4_000

@@ -451,7 +451,9 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
         above = merges.above(verdict.level, rank)
         self.linkage_ = above.linkage()
         self.node_pvalues_ = verdict.pvalues(above.levels, self.n_resamples)
-        self.node_depths_ = verdict.tree.depths(self.n_clusters_ - 1)
+        self.node_depths_ = verdict.tree.depths(
+            self.n_clusters_ - 1, verdict.versions.team
+        )
         self._space, self.features_used_ = verdict.view.space, verdict.view.columns
         self._scorer = Scorer(verdict.sampled_points, rank[sampled])
 

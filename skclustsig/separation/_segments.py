@@ -76,7 +76,9 @@ def _halve_while_stable(
     todo = [
         rows for rows in split_by(labels) if len(rows) > DOMINANT_SHARE * len(labels)
     ]
-    if todo and (side := core_and_halo(points[todo[0]], rng)) is not None:
+    if not todo:
+        return segments
+    if (side := core_and_halo(points[todo[0]], rng)) is not None:
         segments[todo[0][side == 1]] = segments.max() + 1
         return segments
     needed = _MIN_SHARE * points.var(axis=0).sum() * len(points)

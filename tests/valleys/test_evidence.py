@@ -124,10 +124,11 @@ def test_merging_by_the_gap_is_single_linkage():
     line = np.sort(np.random.default_rng(0).uniform(0, 100, 60))
     pieces = np.arange(60) // 3
 
-    def gap(a, b, border, level):
-        return 1 + abs(line[a][:, None] - line[b]).min()
+    def gaps(pairs):
+        return (1 + abs(line[a][:, None] - line[b]).min() for a, b, _ in pairs)
 
-    tree = merge_pieces(neighbour_graph(line[:, None]), pieces, split_by(pieces), gap)
+    rows = np.arange(60)
+    tree = merge_pieces(neighbour_graph(line[:, None]), pieces, rows, rows, gaps)
     assert_allclose(tree.levels, 1 + np.sort(np.diff(line)[2::3]))
     assert is_valid_linkage(tree.linkage())
     groups = tree.cut(tree.levels[12])

@@ -1,13 +1,6 @@
-"""The evidence that too few links of the neighbour graph join two groups.
-
-The caller passes valid point numbers, and disjoint groups: nothing checks bounds.
-"""
+# The evidence that too few links of the neighbour graph join two groups of its points.
 
 from libc.math cimport sqrt
-
-import numpy as np
-
-include "_select.pxi"
 
 cdef enum:
     MAX_NEAR = 100
@@ -16,17 +9,14 @@ cdef enum:
 
 
 cdef class Necks:
-    """Count links among points, given each one's ``nearest`` others in order.
-
-    Not for two threads at once.
-    """
+    """Count links among points, given each one's ``nearest`` others in order."""
 
     cdef const double[:, ::1] points
     cdef const Py_ssize_t[:, ::1] nearest
     # 1 and -1 for the two sides of the cut in hand; all 0 between calls.
     cdef signed char[::1] side
     cdef Py_ssize_t[::1] items, reached
-    cdef double[::1] keys
+    cdef double[::1] keys, middle
     # For 1, 2, ... neighbours: the links across the border, and across each group.
     cdef double[:, ::1] links
 
@@ -34,7 +24,7 @@ cdef class Necks:
         self.points, self.nearest = points, nearest
         self.side = np.zeros(len(points), dtype=np.int8)
         self.items, self.reached = np.empty((2, len(points)), dtype=np.intp)
-        self.keys = np.empty(len(points))
+        self.keys, self.middle = np.empty(len(points)), np.empty(points.shape[1])
         self.links = np.empty((3, nearest.shape[1] + 1))
 
     def count_links(self, const Py_ssize_t[::1] first, const Py_ssize_t[::1] second):
@@ -55,7 +45,16 @@ cdef class Necks:
         A cut through one lump severs about as many links as a cut through either group,
         and never fewer than one through a line. This holds whatever the lump's shape.
         """
-        cdef Py_ssize_t end, i, k, n_known, last = min(len(first), len(second)) - 1
+        return self.measure(first, second, &edge[0])
+
+    cdef double measure(
+        self,
+        const Py_ssize_t[::1] first,
+        const Py_ssize_t[::1] second,
+        const Py_ssize_t* edge,
+    ) noexcept nogil:
+        cdef Py_ssize_t end, i, k, n_known
+        cdef Py_ssize_t last = min(first.shape[0], second.shape[0]) - 1
         cdef double along_a_line, expected, depth, best = 0
         self.across(first, second)
         for end in range(2):
@@ -99,24 +98,25 @@ cdef class Necks:
         Points of neither side are passed over, or they would take the place of links.
         """
         cdef Py_ssize_t i, j, rank, width = self.nearest.shape[1]
-        cdef int own, other
+        cdef int opposite, other
         cdef double total = 0
         cdef double* by_rank = &self.links[out, 0]
+        cdef const signed char* side = &self.side[0]
+        cdef const Py_ssize_t* nearest
         for rank in range(width, 0, -1):
             by_rank[rank] -= by_rank[rank - 1]
         for i in range(group.shape[0]):
-            own, rank = self.side[group[i]], 0
+            opposite, nearest, rank = -side[group[i]], &self.nearest[group[i], 0], 0
             for j in range(width):
-                other = self.side[self.nearest[group[i], j]]
+                other = side[nearest[j]]
                 rank += other != 0
-                if other == -own:
-                    by_rank[rank] += 1
+                by_rank[rank] += other == opposite
         for rank in range(width + 1):
             total += by_rank[rank]
             by_rank[rank] = total
 
     cdef void within(
-        self, const Py_ssize_t[::1] group, const Py_ssize_t[::1] edge, int out
+        self, const Py_ssize_t[::1] group, const Py_ssize_t* edge, int out
     ) noexcept nogil:
         """Count the links between a group's points near an edge and its others.
 
@@ -124,14 +124,13 @@ cdef class Necks:
         """
         cdef Py_ssize_t i, j, other, n = group.shape[0], n_done = 0
         cdef Py_ssize_t n_near = min(n // 2, MAX_NEAR), n_reached = min(n_near, MIN_K)
-        cdef double step
+        cdef int d = self.points.shape[1]
+        cdef double* middle = &self.middle[0]
+        for j in range(d):
+            middle[j] = 0.5 * (self.points[edge[0], j] + self.points[edge[1], j])
         for i in range(n):
-            self.items[i], self.keys[i] = group[i], 0
-            for j in range(self.points.shape[1]):
-                step = self.points[group[i], j] - 0.5 * (
-                    self.points[edge[0], j] + self.points[edge[1], j]
-                )
-                self.keys[i] += step * step
+            self.items[i] = group[i]
+            self.keys[i] = squared_distance(&self.points[group[i], 0], middle, d)
         select(&self.keys[0], &self.items[0], n, n_near - 1)
         select(&self.keys[0], &self.items[0], n_near, n_reached - 1)
         for i in range(n_near):
