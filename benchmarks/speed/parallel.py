@@ -1,6 +1,6 @@
 """Time n_jobs=2 against n_jobs=1, and measure what Dask adds to a fit.
 
-Usage: python -m benchmarks.speed.parallel [long] [short] [rounds] [dask]
+Usage: python -m benchmarks.speed.parallel [long] [short] [rounds] [search] [dask]
 
 It needs two idle cores. "Cold" is the first parallel fit of a Python process, which
 has to start the workers; "warm" is a later one. A shared machine's speed drifts, so
@@ -12,16 +12,20 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 from joblib import parallel_config
 from sklearn.cluster import AgglomerativeClustering
+from sklearn.datasets import load_digits
 from sklearn.mixture import GaussianMixture
 
 from benchmarks._common import best_time, blobs, print_table
-from skclustsig import BootstrapKSelector
+from skclustsig import BootstrapKSelector, SignificantClustering
 from skclustsig._engine._resampling import Resampler
+from skclustsig._solvers._kmeans import kmeans_path
 
 # The clusterer, the largest k, and the rows and features of the data.
 FITS: dict[str, dict[str, tuple[Any, int, int, int]]] = {
@@ -70,6 +74,37 @@ def speed_ups(length: str) -> None:
         rows.append([name, data, f"{np.median(serial):.1f}", *cells])
     header = ["Clusterer", "Data", "n_jobs=1 (s)", "Speed-up, cold", "Speed-up, warm"]
     print_table(header, rows)
+
+
+def search_speed_ups() -> None:
+    """Time SignificantClustering, beside what this machine gives to perfect sharing."""
+    digits, six = load_digits().data, blobs(20_000, 10)
+
+    def fit(X: np.ndarray) -> Callable[[int, int], object]:
+        return lambda n_jobs, seed: SignificantClustering(
+            n_jobs=n_jobs, random_state=seed
+        ).fit(X)
+
+    def compiled(n_jobs: int, seed: int) -> None:
+        with ThreadPoolExecutor(n_jobs) as pool:
+            list(pool.map(lambda _: kmeans_path(six, range(1, 11), seed=seed), "ab"))
+
+    works = {
+        "Digits": fit(digits),
+        "500 x 5": fit(blobs(500, 5)),
+        "2,000 x 30": fit(blobs(2_000, 30)),
+        "Two compiled calls (the ceiling)": compiled,
+    }
+    rows = []
+    for name, work in works.items():
+        times = [
+            [best_time(partial(work, n_jobs, seed), 1) for n_jobs in (1, 2, 2, 1)]
+            for seed in range(7)
+        ]
+        ratios = [(a + d) / (b + c) for a, b, c, d in times]
+        cell = f"{np.median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f})"
+        rows.append([name, f"{np.median(times, axis=0)[0]:.2f}", cell])
+    print_table(["Work", "n_jobs=1 (s)", "Speed-up"], rows)
 
 
 def dask_costs() -> None:
@@ -125,9 +160,11 @@ def main() -> None:
     if sys.argv[1:2] == ["--fit"]:
         time_fits(*sys.argv[2:])
         return
-    for part in sys.argv[1:] or [*FITS, "dask"]:
+    for part in sys.argv[1:] or [*FITS, "search", "dask"]:
         if part == "dask":
             dask_costs()
+        elif part == "search":
+            search_speed_ups()
         else:
             speed_ups(part)
 

@@ -31,7 +31,7 @@ _MAX_FAILED_SHARE = 0.2
 _SHORTEST_ROUND, _LONGEST_ROUND = 0.04, 2.0
 # A round in our own threads, which wake as soon as there is work or a result.
 _SHORTEST_THREAD_ROUND = 0.003
-# A thread finishes its batch after Ctrl-C.
+# A worker finishes its batch after Ctrl-C.
 _LONGEST_BATCH = 0.2
 # Shorter draws spend too much of their time in Python for threads to share them.
 _WORTH_THREADS = 0.0008
@@ -89,8 +89,9 @@ class Resampler:
         with ExitStack() as stack:
             self._caught = stack.enter_context(isolated(looks_afresh=True))
             self._progress = stack.enter_context(progress(self.verbose))
-            # On Dask, n_jobs counts the cluster's threads and not this machine's.
-            self.team = Team(1 if is_dask else effective_n_jobs(self._n_jobs))
+            # A user who chose other workers may not have these cores, or may fork.
+            is_here = not self._is_chosen or getattr(backend, "uses_threads", False)
+            self.team = Team(effective_n_jobs(self._n_jobs) if is_here else 1)
             stack.callback(self.team.close)
             self._stack = stack.pop_all()
         return self
@@ -177,7 +178,9 @@ class Resampler:
             share = max(n_wanted / n_workers, min(shortest / pace, most))
             share = math.ceil(min(share, max(_LONGEST_ROUND / pace, 4)))
             draws = left[: share * n_workers]
-            n_waves = math.ceil(len(draws) * pace / n_workers / _LONGEST_BATCH)
+            # Threads take small batches, as one may come late from another step.
+            batch = shortest if place == "threads" else _LONGEST_BATCH
+            n_waves = math.ceil(len(draws) * pace / n_workers / batch)
             cuts = np.array_split(draws, min(n_waves * n_workers, len(draws)))
             batches = [range(cut[0], cut[-1] + 1) for cut in cuts]
             made = self._share_out(run, batches, place, n_workers)

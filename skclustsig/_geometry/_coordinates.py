@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 from sklearn.decomposition import PCA
-from sklearn.utils import gen_batches
 
 from skclustsig._engine._random import draw_seed
 from skclustsig._geometry._assign import distance_blocks
@@ -16,7 +15,7 @@ from skclustsig._typing import Floats, Metric
 
 MAX_DIMENSIONS = 32
 _MAX_LANDMARKS = 1_000
-_BATCH_CELLS = 4_000_000
+_BATCH_CELLS, _MIN_BATCH = 500_000, 32
 DIRECT_METRICS = metrics_of("euclidean", "angle")
 
 
@@ -40,7 +39,9 @@ class Space:
         """Return the coordinates of the rows of X."""
         out = np.empty((X.shape[0], self.axes.shape[1]))
         width = len(self.origin) if not sparse.issparse(X) else 1
-        for rows in gen_batches(len(out), max(_BATCH_CELLS // width, 1)):
+        size = max(_BATCH_CELLS // width, _MIN_BATCH)
+        for start in range(0, len(out), size):
+            rows = slice(start, start + size)
             features = features_of(X[rows], self.metric, self.landmarks)
             if sparse.issparse(features):
                 out[rows] = features @ self.axes - self.origin @ self.axes

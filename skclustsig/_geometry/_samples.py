@@ -1,7 +1,6 @@
 """Samples of rows that keep rare groups, and each row's nearest in a sample."""
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from skclustsig._geometry._partitions import renumber, split_by
 from skclustsig._typing import Floats, Indices
@@ -39,8 +38,8 @@ def nearest_point(rows: Floats, points: Floats) -> Indices:
     terms = np.r_[-2 * points.T, [np.square(points).sum(axis=1)]]
     nearest = np.empty(len(rows), dtype=np.intp)
     padded = np.ones((_BLOCK, len(terms)))
-    for block in gen_batches(len(rows), _BLOCK):
-        size = block.stop - block.start
-        padded[:size, :-1] = rows[block]
-        nearest[block] = (padded[:size] @ terms).argmin(axis=1)
+    for start in range(0, len(rows), _BLOCK):
+        size = min(_BLOCK, len(rows) - start)
+        padded[:size, :-1] = rows[start : start + size]
+        nearest[start : start + size] = (padded[:size] @ terms).argmin(axis=1)
     return nearest

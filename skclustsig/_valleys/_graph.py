@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import gen_batches
 
-from skclustsig._geometry._partitions import renumber
+from skclustsig._geometry._partitions import renumber, split_by
 from skclustsig._geometry._samples import nearest_point
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, Labels
 from skclustsig._valleys._graph_kernel import (
     both_ways,
     components,
@@ -42,6 +41,8 @@ class Graph:
     nearest: Indices
     #: Each point's mean distance to its nearest few.
     radius: Floats
+    #: Each point's island: no edge but a bridge leads from one to another.
+    islands: Indices
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -84,9 +85,11 @@ def nearest_others(points: Floats, k: int) -> tuple[Floats, Indices]:
     terms = np.vstack([-2 * points.T, norms])
     nearest = np.empty((len(points), k), dtype=np.intp)
     squares = np.empty(nearest.shape)
-    for rows in gen_batches(len(points), max(_BLOCK_CELLS // len(points), 16)):
+    size = max(_BLOCK_CELLS // len(points), 16)
+    for start in range(0, len(points), size):
+        rows = slice(start, start + size)
         block = padded[rows] @ terms
-        smallest_in_rows(block, rows.start, nearest[rows])
+        smallest_in_rows(block, start, nearest[rows])
         squares[rows] = np.take_along_axis(block, nearest[rows], axis=1)
     return np.sqrt((squares + norms[:, None]).clip(0)), nearest
 
@@ -100,32 +103,30 @@ def neighbour_graph(points: Floats) -> Graph:
     weights = (shared**2 + 1e-3) * np.exp(-3 * np.arange(k) / n_close)
 
     edges = _edges_to(nearest[:, :k])
-    bridges, spans = _bridges(points, edges)
+    islands = renumber(components(edges, n))
+    bridges, spans = _bridges(points, islands)
     edges = np.concatenate([edges, bridges])
     weights = np.append(weights, np.full(len(bridges), 1e-9))
     radius = lengths[:, :n_close].mean(axis=1)
     sparseness = np.append(lengths[:, :k], spans)
     sparseness += (radius[edges[:, 0]] + radius[edges[:, 1]]) / 2
     order = np.argsort(sparseness)
-    return Graph(points, edges.take(order, axis=0), weights[order], nearest, radius)
+    edges, weights = edges.take(order, axis=0), weights[order]
+    return Graph(points, edges, weights, nearest, radius, islands)
 
 
-def _bridges(points: Floats, edges: Indices) -> tuple[Indices, Floats]:
-    """Return the shortest edges that connect the graph, and their lengths."""
-    bridges = edges[:0]
-    while (parts := components(np.concatenate([edges, bridges]), len(points))).any():
-        names, sizes = np.unique(parts, return_counts=True)
-        for part in names[np.argsort(sizes)[:-1]]:
-            inside, outside = (
-                np.flatnonzero(parts == part),
-                np.flatnonzero(parts != part),
-            )
+def _bridges(points: Floats, islands: Indices) -> tuple[Indices, Floats]:
+    """Return the shortest edges that connect the islands, and their lengths."""
+    bridges, parts = np.empty((0, 2), dtype=np.intp), islands
+    while parts.any():
+        for inside in sorted(split_by(parts), key=len)[:-1]:
+            outside = np.flatnonzero(parts != parts[inside[0]])
             nearest = outside[nearest_point(points[inside], points[outside])]
             best = np.square(points[inside] - points[nearest]).sum(axis=1).argmin()
             bridges = np.concatenate([bridges, [[inside[best], nearest[best]]]])
-    return bridges, np.linalg.norm(
-        points[bridges[:, 0]] - points[bridges[:, 1]], axis=1
-    )
+        parts = renumber(components(islands[bridges], islands.max() + 1))[islands]
+    spans = np.linalg.norm(points[bridges[:, 0]] - points[bridges[:, 1]], axis=1)
+    return bridges, spans
 
 
 def is_thin(rows: Floats, ratio: float = _THIN_RATIO) -> bool:
@@ -151,7 +152,7 @@ def graph_pieces(graph: Graph, min_size: int) -> Indices:
     return renumber(join_points(starts, others, graph.weights[numbers], min_size))
 
 
-def without_strays(graph: Graph, labels: Indices) -> Indices:
+def without_strays(graph: Graph, labels: Labels) -> Indices:
     """Give a point whose neighbours nearly all lie in another piece to that piece."""
     pieces = labels.astype(np.intp)
     move_strays(graph.edges, graph.weights, pieces, pieces.max() + 1)

@@ -118,18 +118,18 @@ class Part:
         A plain valley is taken at once. Otherwise luck could decide, so the cuts of
         several starts are pooled, and judged by their mean evidence over the versions.
         """
-        plain = level + PLAIN_MARGIN
+        if not self.can_split:
+            return None
+        plain, islands = level + PLAIN_MARGIN, self.graph.islands
+        # Islands need no search, if they are plainly apart.
+        apart = [(islands, self.merge(islands, self._first))] if islands.any() else []
+        if cut := self._plain_cut(apart, plain):
+            return cut
         pool: list[Cut] = []
-        for start, least in enumerate(_GO_ON if self.can_split else ()):
+        for start, least in enumerate(_GO_ON):
             trees = self.trees(start, level, rng)
-            # Square roots prefer several clear valleys to one overwhelming one.
-            margins = [np.sqrt((t.levels - plain).clip(0)).sum() for _, t in trees]
-            if start == 0 and max(margins) > 0:
-                # With tidy borders, the parts are the same whichever pieces won.
-                groups, evidence = _cut_at(*trees[np.argmax(margins)], plain)
-                return Cut(
-                    tidy_borders(self._first, self.sample, self.graph, groups), evidence
-                )
+            if start == 0 and (cut := self._plain_cut(trees, plain)):
+                return cut
             cuts = [_cut_at(*pair, plain) for pair in trees if pair[1].top > 0]
             pool = sorted(pool + cuts, key=_evidence, reverse=True)
             best = max(cuts, key=_evidence, default=None)
@@ -149,6 +149,16 @@ class Part:
         pool = sorted(pool, key=_evidence, reverse=True)[:_N_JUDGED]
         judged = self.versions.team.map(partial(self._judge, level=level), pool)
         return max(judged, key=_evidence, default=None)
+
+    def _plain_cut(self, trees: list[_Tree], plain: float) -> Cut | None:
+        """Return the best cut along valleys with more than ``plain`` evidence."""
+        # Square roots prefer several clear valleys to one overwhelming one.
+        margins = [np.sqrt((tree.levels - plain).clip(0)).sum() for _, tree in trees]
+        if not max(margins, default=0) > 0:
+            return None
+        # With tidy borders, the parts are the same whichever pieces won.
+        groups, evidence = _cut_at(*trees[np.argmax(margins)], plain)
+        return Cut(tidy_borders(self._first, self.sample, self.graph, groups), evidence)
 
     def _improve(self, cut: Cut, plain: float) -> Cut | None:
         """Return the cut that EM reaches, which is much the same from any start."""

@@ -74,7 +74,7 @@ class Rounding:
 def _spreads(values: Floats, counts: Indices) -> Floats:
     """Return how each value of a column is spread.
 
-    The columns are: how far below the value its step begins, the step's width, the reach
+    A row holds how far below the value its step begins, the step's width, the reach
     of its slopes, and the share of the ties that are spread in full.
     """
     gaps = np.diff(values)

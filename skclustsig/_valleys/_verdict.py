@@ -165,7 +165,9 @@ class ValleyTest:
             if is_in_doubt := best.tree.merges.top < BEYOND_DOUBT:
                 later = set(range(number, len(kinds))) - set(steps)
                 steps |= {i: team.start(look, i) for i in sorted(later)}
-            if (kind.can_refine or is_in_doubt) and (found := team.result(steps[number])):
+            if (kind.can_refine or is_in_doubt) and (
+                found := team.result(steps[number])
+            ):
                 found = self._confirm(found)
                 best = found if _shows_more(found, best) else best
         return best
@@ -194,7 +196,9 @@ class ValleyTest:
         limits = self.limits
         if (view.min_depth or 0) > (limits.min_depth or 0):
             limits = limits._replace(min_depth=view.min_depth)
-        versions = Versions(counted, view.space, points, limits, rng, self.resampler.team)
+        versions = Versions(
+            counted, view.space, points, limits, rng, self.resampler.team
+        )
         first = versions.first
         level = float(ChanceEvidence(len(first.rows), view.share).level(self.alpha))
         splits, whole = (

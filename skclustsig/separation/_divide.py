@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
 
 from skclustsig._engine._random import draw_seed
 from skclustsig._geometry._partitions import (
@@ -98,7 +99,7 @@ def core_and_halo(rows: Floats, rng: np.random.Generator) -> Indices | None:
     centre, variances = sample.mean(axis=0), sample.var(axis=0)
     if variances.sum() ** 2 <= _HALO_DIMENSIONS * np.square(variances).sum():
         return None
-    radii = np.log(np.square(rows - centre).sum(axis=1) + 1e-12 * variances.sum())
+    radii = np.log(cdist([centre], rows, "sqeuclidean")[0] + 1e-12 * variances.sum())
     line = np.unique(_sample(radii, rng))
     if line_evidence(line) < BEYOND_DOUBT:
         return None
@@ -233,7 +234,7 @@ def _halve(rows: Floats, min_size: int, rng: np.random.Generator) -> Indices:
     side = nearest_point(rows, centers)
     if np.bincount(side, minlength=2).min() >= min_size:
         return side
-    place = np.round(rows @ widest_axes(rows, 1).vectors[:, 0], 8)
+    place = np.round(rows @ widest_axes(rows, 1).axes[:, 0], 8)
     middle = np.median(place)
     return max(place > middle, place >= middle, key=np.var).astype(np.intp)
 

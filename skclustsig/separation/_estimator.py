@@ -94,7 +94,8 @@ class SignificantClustering(ClusterMixin, BaseEstimator):
     random_state : int, Generator, RandomState or None, default=None
         The source of randomness.
     n_jobs : int, default=None
-        The number of workers for the draws; the result does not depend on it.
+        The number of workers for the search and the draws. The result does not depend
+        on it.
     verbose : int, default=0
         Above 0, show progress.
 

@@ -171,7 +171,7 @@ def merge_clusters(
     random_state : int, Generator, RandomState or None, default=None
         The source of randomness.
     n_jobs : int, default=None
-        The number of workers for the draws; the result does not depend on it.
+        The number of workers; the result does not depend on it.
     verbose : int, default=0
         Above 0, show progress.
 

@@ -1,10 +1,10 @@
 """Gaussian mixtures on a group's widest axes, for dividing it into compact parts."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from skclustsig._geometry._coordinates import Space
 from skclustsig._solvers._em import EM, MixtureFit, n_parameters
 from skclustsig._solvers._kmeans import kmeans_path
 from skclustsig._typing import Floats, Labels
@@ -19,25 +19,17 @@ _RIDGE = 1e-3
 _PATIENCE = 3
 
 
-@dataclass(frozen=True)
-class Axes:
-    """A group's principal axes, in units in which the widest has spread 1."""
+def widest_axes(rows: Floats, most: int) -> Space:
+    """Return at most ``most`` principal axes, of which the widest has spread 1.
 
-    origin: Floats
-    vectors: Floats
-
-    def transform(self, rows: Floats) -> Floats:
-        """Return the coordinates of the rows."""
-        return (rows - self.origin) @ self.vectors
-
-
-def widest_axes(rows: Floats, most: int) -> Axes:
-    """Return at most ``most`` axes, and fewer for few rows; these must not be equal."""
+    Few rows get fewer axes. The rows must not all be equal.
+    """
     origin = rows.mean(axis=0)
     variances, vectors = np.linalg.eigh((rows - origin).T @ (rows - origin) / len(rows))
     n_axes = min(most, len(rows) // _ROWS_PER_AXIS)
     n_axes = max(1, min(n_axes, np.sum(variances > 1e-6 * variances[-1])))
-    return Axes(origin, vectors[:, ::-1][:, :n_axes] / np.sqrt(variances[-1]))
+    axes = vectors[:, ::-1][:, :n_axes] / np.sqrt(variances[-1])
+    return Space("euclidean", None, origin, axes)
 
 
 def fit_mixture(

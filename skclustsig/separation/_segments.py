@@ -59,7 +59,8 @@ def _halve(points: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _side(points: Floats, centers: Floats) -> Indices:
-    beyond = (points - centers.mean(axis=0)) @ (centers[1] - centers[0]) > 0
+    step = centers[1] - centers[0]
+    beyond = points @ step > centers.mean(axis=0) @ step
     return beyond.astype(np.intp)
 
 

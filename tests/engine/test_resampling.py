@@ -76,12 +76,13 @@ def test_slow_draws_that_release_the_gil_go_to_threads(n_jobs, configured):
         parallel_config(n_jobs=configured),
         Resampler(n_jobs, releases_gil=True) as resampler,
     ):
-        assert len(set(resampler.run(task, SEED, 20)) - {threading.get_ident()}) == 2
+        assert len(set(resampler.run(task, SEED, 20))) == 2
 
 
 def test_threads_share_the_short_rounds_of_early_stopping_without_waste(monkeypatch):
     def task(rng):
         made.append(threading.get_ident())
+        time.sleep(0.001)
 
     clocks = threading.local()
 
@@ -94,7 +95,7 @@ def test_threads_share_the_short_rounds_of_early_stopping_without_waste(monkeypa
     with Resampler(2, releases_gil=True) as resampler:
         for _ in range(5):
             resampler.run(task, SEED, 499, stop=lambda draws: len(draws) >= 19)
-    assert made.count(threading.get_ident()) == 1
+    assert len(set(made)) == 2
     assert len(made) <= 5 * 20
 
 

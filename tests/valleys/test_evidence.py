@@ -4,13 +4,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster.hierarchy import fcluster, is_valid_linkage
 from scipy.spatial.distance import cdist, pdist
 from scipy.special import xlogy
+from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
 from sklearn.metrics import adjusted_rand_score
 
 from skclustsig._geometry._coordinates import fit_space
 from skclustsig._geometry._partitions import split_by
 from skclustsig._geometry._samples import nearest_point
-from skclustsig._valleys._graph import graph_pieces, neighbour_graph
+from skclustsig._valleys._graph import graph_pieces, neighbour_graph, without_strays
 from skclustsig._valleys._merging import MergeTree, merge_pieces
 from skclustsig._valleys._valley_kernel import Valleys
 
@@ -70,6 +71,15 @@ def test_bend_tells_an_arc_from_a_blob():
     assert Valleys(rng.normal(size=(300, 3)) * [3, 1, 1]).bend(rows) < 0.1
 
 
+def test_bend_against_exact_principal_axes():
+    X = np.random.default_rng(0).normal(size=(500, 7)) * [8, 4, 2, 1, 1, 1, 1]
+    X[:, 1] += X[:, 0] ** 2 / 40
+    scores = PCA(3).fit_transform(X)
+    shares = np.corrcoef(scores.T**2, scores.T)[[0, 0, 1], [4, 5, 5]] ** 2
+    found = Valleys(X + 100).bend(np.arange(500))
+    assert found == pytest.approx(shares.max() - 4 / 500, abs=1e-3)
+
+
 def test_the_nearest_point_against_all_distances():
     rows, points = np.random.default_rng(0).normal(size=(2, 300, 4))
     assert_array_equal(nearest_point(rows, points), cdist(rows, points).argmin(axis=1))
@@ -116,8 +126,17 @@ def test_the_graph_is_connected_and_its_pieces_are_large_and_pure():
     groups = np.arange(200) % 4
     graph = neighbour_graph(rng.normal(size=(200, 2)) + 50 * groups[:, None])
     assert len({tuple(sorted(pair)) for pair in groups[graph.edges]}) == 4 + 3
+    assert adjusted_rand_score(graph.islands, groups) == 1
     for rows in split_by(graph_pieces(graph, 8)):
         assert len(rows) >= 8 and len(set(groups[rows])) == 1
+
+
+def test_a_stray_joins_its_neighbours_and_pieces_are_numbered_as_they_appear():
+    groups = np.arange(120) // 40
+    X = np.random.default_rng(0).normal(size=(120, 2)) + 50 * groups[:, None]
+    labels = np.array([7, 2, 5])[groups]
+    labels[[3, 50]] = 5, 9
+    assert_array_equal(without_strays(neighbour_graph(X), labels), groups)
 
 
 def test_merging_by_the_gap_is_single_linkage():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skclustsig._engine._resampling import Resampler
+from skclustsig._engine._team import Step
 from skclustsig._input._validation import min_resamples
 from skclustsig._typing import Floats, Ints, Matrix, NullModel
 from skclustsig.nulls._named import fit_null
@@ -80,8 +81,8 @@ class MapTests:
     def fill(self, stop_on: str | None) -> None:
         """Test every row under every null."""
         for i in range(len(self._k) - 1):
-            for j in range(len(self.nulls)):
-                self._test(i, j, self.n_resamples, stop_on)
+            for j, step in self._replicates(self.study.X, i):
+                self._test(step, i, j, self.n_resamples, stop_on)
 
     def walk(self, *, fills_map: bool) -> None:
         """Test the rows in turn up to the first unbeaten one, and lightly after it."""
@@ -91,10 +92,10 @@ class MapTests:
             # pvalue_ is worth its full precision, if that is cheap.
             stop_on = "row" if i == 0 and self.study.clusterer.compiled else "verdict"
             is_unbeaten = False
-            for j in range(len(self.nulls)):
+            for j, step in self._replicates(self.study.X, i):
                 if is_unbeaten and j in answered:
                     continue  # Neither the row's verdict nor this null's could change.
-                if self._test(i, j, n_resamples, stop_on) or i < self.first:
+                if self._test(step, i, j, n_resamples, stop_on) or i < self.first:
                     continue
                 if not fills_map:
                     return
@@ -115,20 +116,22 @@ class MapTests:
 
         def is_beaten(i: int) -> bool:
             data, n_resamples = (scores, fewer) if i else (X, self.n_resamples)
-            nulls = range(len(self.nulls))
-            return all(self._screen(data, i, j, n_resamples) for j in nulls)
+            steps = self._replicates(data, i)
+            return all(self._screen(data, x, i, j, n_resamples) for j, x in steps)
 
         if self.first and last:
             is_beaten(0)
         first_unbeaten(is_beaten, self.first, last)
 
-    def _screen(self, X: Matrix, i: int, j: int, n_resamples: int) -> bool:
+    def _screen(
+        self, X: Matrix, step: Step[Replicate], i: int, j: int, n_resamples: int
+    ) -> bool:
         """Test row i against one column, and against all unless that is decisive.
 
         Only a lead that chance all but never gives is decisive. Any other is forgotten,
         and the whole row is tested on new draws, so the level of that test is kept.
         """
-        task = self._replicate(X, i, j)
+        task = self.resampler.team.result(step)
         column = min(i + _SCREEN_REACH, len(self._k) - 1)
         pair = replace(task, k_values=self._k[[i, column]])
         least = min(n_resamples, min_resamples(self.alpha if i else self.alpha / 2))
@@ -140,17 +143,29 @@ class MapTests:
         test = self._run(within_ss, task, i, j, n_resamples, "verdict")
         return self._record(i, j, slice(i + 1, None), test)
 
-    def _test(self, i: int, j: int, n_resamples: int, stop_on: str | None) -> bool:
+    def _test(
+        self,
+        step: Step[Replicate],
+        i: int,
+        j: int,
+        n_resamples: int,
+        stop_on: str | None,
+    ) -> bool:
         """Test row i under null j, and tell whether it is beaten."""
-        task = self._replicate(self.study.X, i, j)
+        task = self.resampler.team.result(step)
         within_ss = self.study.observed.within_ss[i:]
         test = self._run(within_ss, task, i, j, n_resamples, stop_on)
         return self._record(i, j, slice(i + 1, None), test)
 
-    def _replicate(self, X: Matrix, i: int, j: int) -> Replicate:
+    def _replicates(self, X: Matrix, i: int) -> list[tuple[int, Step[Replicate]]]:
+        """Start to fit each null to row i; an idle thread does so between draws."""
         labels = self.study.observed.labels[i] if i else None
-        null = fit_null(list(self.nulls.values())[j], X, labels)
-        return Replicate(null, self.study.clusterer, self._k[i:], labels)
+        clusterer, team = self.study.clusterer, self.resampler.team
+
+        def fit(null: NullModel) -> Replicate:
+            return Replicate(fit_null(null, X, labels), clusterer, self._k[i:], labels)
+
+        return list(enumerate(team.start(fit, null) for null in self.nulls.values()))
 
     def _refit(self, X: Matrix, task: Replicate) -> Floats:
         """Return the data's W, found with the same effort as that of the draws."""
