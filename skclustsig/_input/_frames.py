@@ -5,8 +5,9 @@ narwhals refuses repeated column names and is too slow to call in every draw.
 """
 
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
@@ -180,7 +181,10 @@ def column_names(X: Any) -> list[Any]:
     library = frame_library(X)
     if library == "pandas":
         # NaN differs from itself, so it could never be looked up as a name.
-        return [str(name) if is_missing(name) else name for name in X.columns.tolist()]
+        names = X.columns.tolist()
+        if set(map(type, names)) == {str}:
+            return names
+        return [str(name) if is_missing(name) else name for name in names]
     if library:
         return wrap(X).columns
     return list(range(X.shape[1])) if len(X.shape) > 1 else []
@@ -231,9 +235,25 @@ def row_name(X: Table, i: int) -> Hashable:
     return X.index[i] if frame_library(X) == "pandas" else i
 
 
-def read_cell(X: Table, i: int, j: int) -> object:
-    """Return the value in row i of column j, or None if it is missing."""
-    if frame_library(X) == "pandas" and isinstance(cell := X.iat[i, j], np.floating):
-        return None if np.isnan(cell) else cell.item()
-    cell = column_series(X, j)[i : i + 1].to_list()[0] if frame_library(X) else X[i, j]
-    return None if is_missing(cell) else cell
+def cell_reader(X: Table) -> Callable[[int, int], object]:
+    """Return a function that gives the value in row i of column j; None if missing."""
+    library = frame_library(X)
+
+    @cache
+    def array(j: int) -> Any:
+        return X.iloc[:, j].array
+
+    @cache
+    def series(j: int) -> nw.Series[Any]:
+        return column_series(X, j)
+
+    @cache
+    def read(i: int, j: int) -> object:
+        cell = array(j)[i] if library == "pandas" else None
+        if isinstance(cell, np.floating):
+            cell = cell.item()
+        elif not isinstance(cell, str):
+            cell = series(j)[i : i + 1].to_list()[0] if library else X[i, j]
+        return None if is_missing(cell) else cell
+
+    return read

@@ -16,6 +16,8 @@ def one_line(text: object, width: int = _WIDTH) -> str:
         n_first = max(width - 3, 0) * 2 // 5
         n_last = max(width - 3 - n_first, 0)
         shown = f"{shown[:n_first]}...{shown[len(shown) - n_last :]}"
+    if shown.isprintable():
+        return shown
     return "".join(c if c.isprintable() else " " for c in shown)
 
 

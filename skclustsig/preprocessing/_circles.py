@@ -7,6 +7,7 @@ passes for two. So such a column becomes a point on a circle.
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,15 +20,19 @@ _ANGLES |= {"hue", "lng", "lon", "long", "longitude", "phase", "wd", "wdir", "wi
 _CYCLES = {"hour": 24, "hr": 24, "hourofday": 24, "timeofday": 24, "tod": 24}
 _CYCLES |= {"weekday": 7, "dow": 7, "dayofweek": 7, "month": 12}
 _CYCLES |= {"doy": 366, "dayofyear": 366, "weekofyear": 53}
-_ANY_WORD = re.compile("|".join(sorted([*_ANGLES, *_CYCLES])))
+_NUMBER = re.compile(r"\d+")
 _USUAL_PERIODS = (1, 2 * np.pi, 7, 12, 24, 360, 366)
 # Values that leave a quarter of the circle empty at the seam lose little on a line.
 _SPAN = 0.75
 
 
 def _named_periods(name: Hashable) -> tuple[float, ...]:
-    if not _ANY_WORD.search(re.sub("[^a-z]", "", str(name).lower())):
-        return ()  # Quickly, as there may be thousands of names.
+    # Thousands of names mostly differ only in their numbers.
+    return _periods_of_stem(_NUMBER.sub("0", str(name)))
+
+
+@lru_cache(maxsize=256)
+def _periods_of_stem(name: str) -> tuple[float, ...]:
     words = name_words(name)
     if "per" in words:
         return ()

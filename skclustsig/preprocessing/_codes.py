@@ -8,7 +8,7 @@ from itertools import product, takewhile
 
 import numpy as np
 
-from skclustsig._typing import Floats, Indices
+from skclustsig._typing import Floats, Indices, Mask
 
 _NINES = re.compile(r"-?99+(\.9+)?|-9")
 _CODE = re.compile(r"-?(9+[6-9]|([678])\2+|99+\.9+)|-[1-9]|[789]")
@@ -23,7 +23,7 @@ _PILE_ODDS = 100
 def find_missing_codes(distinct: Floats, counts: Indices) -> tuple[float, ...]:
     """Return the codes among a column's sorted values, which occur so many times."""
     n_low, n_high = (
-        len(list(takewhile(looks_like_code, end[:_MAX_CODES])))
+        len(list(takewhile(_looks_like_code, end[:_MAX_CODES])))
         for end in (distinct, distinct[::-1])
     )
     ways = product(range(n_low + 1), range(n_high + 1))
@@ -38,7 +38,16 @@ def find_missing_codes(distinct: Floats, counts: Indices) -> tuple[float, ...]:
     return ()
 
 
-def looks_like_code(value: float) -> bool:
+def may_have_codes(lows: Floats, highs: Floats) -> Mask:
+    """Flag the columns whose least or greatest value is written as codes are."""
+    ends, places = np.unique([lows, highs], return_inverse=True)
+    # Codes are whole, but for 99.9 and longer ones.
+    may_be = (np.abs(ends - np.rint(ends)) < 1e-4) | (np.abs(ends) > 99)
+    may_be[may_be] = [_looks_like_code(end) for end in ends[may_be].tolist()]
+    return may_be[places.reshape(2, -1)].any(axis=0)
+
+
+def _looks_like_code(value: float) -> bool:
     """Tell whether a number is written as codes are."""
     return bool(_CODE.fullmatch(f"{value:.7g}"))  # Seven digits, as float32 has.
 

@@ -1,7 +1,8 @@
 """What is learned about each column that is used, and applied again to new rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from skclustsig.preprocessing._recognize import AS_NUMBERS, Reading
 from skclustsig.preprocessing._tails import (
     Fences,
     Logarithm,
-    centre_and_spread,
+    centres_and_spreads,
     fit_fences,
-    fit_logarithm,
+    fit_logarithms,
 )
-from skclustsig.preprocessing._wide import stacks
+from skclustsig.preprocessing._wide import observed_stacks, stacks
 
 _HELD = {
     None: "numbers",
@@ -70,11 +71,6 @@ class NumberEncoder:
             column.name, self.circle.unroll(values) if self.circle else values
         )
 
-    def encode(self, values: Floats) -> Floats:
-        for tame in (self.logarithm, self.fences):
-            values = values if tame is None else tame(values)
-        return (values - self.centre) / self.spread
-
 
 @dataclass
 class CategoryEncoder:
@@ -95,10 +91,54 @@ class CategoryEncoder:
         return Column(column.name, column.recoded(codes), self.levels)
 
 
-def fit_encoder(
-    reading: Reading, choice: str | None, scale: bool
-) -> NumberEncoder | CategoryEncoder:
-    """Return the encoder of a column, and add what it does to the reading's steps."""
+Encoder: TypeAlias = NumberEncoder | CategoryEncoder
+
+
+def encode_numbers(
+    encoders: Sequence[NumberEncoder], columns: Sequence[Column]
+) -> Iterator[Floats]:
+    """Yield the tamed and scaled columns, as the rows of a few arrays."""
+    for batch, stack in stacks(columns):
+        own = encoders[batch]
+        if rows := [i for i, e in enumerate(own) if e.logarithm]:
+            figures = [(m.start, m.unit) for e in own if (m := e.logarithm)]
+            stack[rows] = Logarithm(*np.transpose(figures)[..., None])(stack[rows])
+        if rows := [i for i, e in enumerate(own) if e.fences]:
+            limits = [(m.low, m.high, m.unit) for e in own if (m := e.fences)]
+            stack[rows] = Fences(*np.transpose(limits)[..., None])(stack[rows])
+        stack -= np.array([e.centre for e in own])[:, None]
+        stack /= np.array([e.spread for e in own])[:, None]
+        yield stack
+
+
+def fit_encoders(
+    readings: Mapping[int, Reading],
+    choices: Sequence[str | None],
+    blocks: list[list[int]],
+    scale: bool,
+) -> dict[int, Encoder]:
+    """Return each column's encoder, and add what it does to the reading's steps."""
+    encoders = {j: _make_encoder(r, choices[j], scale) for j, r in readings.items()}
+    numbers = {
+        j: e for j, e in encoders.items() if isinstance(e, NumberEncoder) and not e.circle
+    }
+    for block in blocks:
+        members = [numbers.pop(j) for j in block]
+        _scale_block(members, [readings[j] for j in block], len(block) == len(readings))
+    single = [j for j in numbers if scale or choices[j] == "log"]
+    for places, values in observed_stacks([readings[j].column for j in single]):
+        own = [single[i] for i in places]
+        _tame(
+            np.sort(values, axis=1),
+            [numbers[j] for j in own],
+            [readings[j] for j in own],
+            [choices[j] for j in own],
+            scale,
+        )
+    return encoders
+
+
+def _make_encoder(reading: Reading, choice: str | None, scale: bool) -> Encoder:
     if reading.sort == "category" or reading.column.levels is not None:
         reading.column = as_categories(reading.column)
         return CategoryEncoder(list(reading.column.levels or ()))
@@ -112,50 +152,60 @@ def fit_encoder(
     if reading.period is not None:
         encoder.circle = circle = Circle.of(column.observed, reading.period)
         reading.column = Column(column.name, circle.unroll(column.values))
-        reading.steps.append(f"circular, with a period of {circle.period:.4g}")
+        reading.steps += (f"circular, with a period of {circle.period:.4g}",)
         if scale:  # Its two coordinates together count as one column.
             variance = circle.points(column.observed).var(axis=1).sum()
             encoder.spread = max(float(np.sqrt(variance)), 1e-9 * circle.period)
-            reading.steps.append("scaled")
-        return encoder
-    if not scale and choice != "log":
-        return encoder
-    ordered = np.sort(reading.column.observed)
-    if choice != "linear":
-        encoder.logarithm = fit_logarithm(ordered, force=choice == "log")
-        if encoder.logarithm is not None:
-            ordered = encoder.logarithm(ordered)
-            reading.steps.append("log scale" + " for a long tail" * (choice != "log"))
-        encoder.fences = fences = fit_fences(ordered)
-        if fences is not None and (
-            ordered[0] < fences.low or ordered[-1] > fences.high
-        ):
-            reading.steps.append("stray values drawn in")
-    if scale:
-        encoder.centre, encoder.spread = centre_and_spread(ordered)
-        reading.steps.append("scaled")
+            reading.steps += ("scaled",)
     return encoder
 
 
-def scale_blocks(
-    blocks: list[list[int]],
-    encoders: Mapping[int, NumberEncoder | CategoryEncoder],
-    readings: Sequence[Reading],
+def _tame(
+    ordered: Floats,
+    encoders: list[NumberEncoder],
+    readings: list[Reading],
+    choices: list[str | None],
+    scale: bool,
 ) -> None:
-    """Scale each block as a whole, so that its average column counts as any other."""
-    for block in blocks:
-        members = [readings[j].column for j in block]
-        size = max(np.nanmax(np.abs(stack)) for stack in stacks(members))
-        # Alone, there is nothing to weigh it against.
-        if len(block) == len(encoders) and not is_extreme(size):
-            for j in block:
-                readings[j].steps.append("in one unit, so not scaled")
-            continue
-        values = [column.observed for column in members]
+    """Fit the logarithms, fences and scales of columns with these sorted values."""
+    is_forced = np.array([choice == "log" for choice in choices])
+    is_tamed = np.array([choice != "linear" for choice in choices])
+    logarithms = fit_logarithms(ordered, is_forced)
+    rows = np.flatnonzero(is_tamed & ~np.isnan(logarithms[0]))
+    ordered[rows] = Logarithm(*logarithms[:, rows, None])(ordered[rows])
+    for i, figures in zip(rows, logarithms.T[rows].tolist(), strict=True):
+        encoders[i].logarithm = Logarithm(*figures)
+        readings[i].steps += ("log scale" + " for a long tail" * (choices[i] != "log"),)
+    low, high, unit = fences = fit_fences(ordered)
+    rows = np.flatnonzero(is_tamed & (unit > 0))
+    for i, figures in zip(rows, fences.T[rows].tolist(), strict=True):
+        encoders[i].fences = Fences(*figures)
+    for i in rows[((ordered[:, 0] < low) | (ordered[:, -1] > high))[rows]]:
+        readings[i].steps += ("stray values drawn in",)
+    if scale:
+        scales = centres_and_spreads(ordered).tolist()
+        for encoder, reading, *figures in zip(encoders, readings, *scales, strict=True):
+            encoder.centre, encoder.spread = figures
+            reading.steps += ("scaled",)
+
+
+def _scale_block(
+    encoders: list[NumberEncoder], readings: list[Reading], is_alone: bool
+) -> None:
+    """Scale a block as a whole, so that its average column counts as any other."""
+    columns = [reading.column for reading in readings]
+    size = max(np.nanmax(np.abs(stack)) for _, stack in stacks(columns))
+    steps = ("in one unit, so not scaled",)
+    # Alone, there is nothing to weigh it against.
+    if not is_alone or is_extreme(size):
+        steps = ("in one unit, so scaled together",)
         unit = size if is_extreme(size) else 1.0
-        spread = float(unit * np.sqrt(np.mean([(x / unit).var() for x in values])))
-        for j, x in zip(block, values, strict=True):
-            encoder = encoders[j]
-            if isinstance(encoder, NumberEncoder):
-                encoder.centre, encoder.spread = float(x.mean()), spread
-                readings[j].steps.append("in one unit, so scaled together")
+        means, variances = np.empty((2, len(columns)))
+        for places, values in observed_stacks(columns):
+            means[places] = values.mean(axis=1)
+            variances[places] = (values / unit).var(axis=1)
+        spread = float(unit * np.sqrt(variances.mean()))
+        for encoder, mean in zip(encoders, means.tolist(), strict=True):
+            encoder.centre, encoder.spread = mean, spread
+    for reading in readings:
+        reading.steps += steps

@@ -98,14 +98,17 @@ class DonorImputer:
         # The 2 is one more column of a usual difference: few shared ones prove little.
         distances = (squares + squares.T - 2 * known @ known.T + 2) / (shared + 1)
         distances += _tie_breaks(len(panel), len(panel))
-        filled = panel.copy()
-        for j in np.flatnonzero(is_gap.any(axis=0)):
-            gaps, givers = np.flatnonzero(is_gap[:, j]), np.flatnonzero(~is_gap[:, j])
-            if givers.size:
-                nearest = distances[np.ix_(gaps, givers)].argmin(axis=1)
-                filled[gaps, j] = panel[givers[nearest], j]
-            else:
-                filled[:, j] = np.resize(sample[~np.isnan(sample[:, j]), j], len(panel))
+        # Each row goes through the others from the nearest, until it has all values.
+        filled, nearest = panel.copy(), np.argsort(distances, axis=1, kind="stable")
+        is_void = is_gap.all(axis=0)
+        rows, columns = np.nonzero(is_gap & ~is_void)
+        for givers in nearest.T:
+            filled[rows, columns] = values = panel[givers[rows], columns]
+            rows, columns = rows[np.isnan(values)], columns[np.isnan(values)]
+            if not rows.size:
+                break
+        for j in np.flatnonzero(is_void):
+            filled[:, j] = np.resize(sample[~np.isnan(sample[:, j]), j], len(panel))
         return filled
 
     def fill(self, X: Floats, salt: int = 0) -> None:

@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
+from skclustsig._typing import Mask
 from skclustsig.preprocessing._patterns import FEW_VALUES
 from skclustsig.preprocessing._recognize import Reading
+from skclustsig.preprocessing._wide import count_distinct
 
 KINDS = ("auto", "numbers", "categories", "all")
 
@@ -54,9 +57,11 @@ def columns_by_kinds(
     }
     numbers = {j for j in in_play if sorts[j] in numeric or j in asked} - words
     few = {j for j in in_play if sorts[j] in ("coarse", "lopsided")}
-    ratings = {j for j in few if _has_few_values(readings[j])}
+    ratings = set(compress(few, _have_few_values([readings[j] for j in few])))
     for block in blocks:
-        if all(_has_few_values(readings[j]) for j in block):
+        # The first column mostly settles it.
+        members = [readings[j] for j in block]
+        if _have_few_values(members[:1]).all() and _have_few_values(members).all():
             ratings.update(block)
     everything = numbers | words | few
     is_mostly_words = bool(words) and 2 * n_numeric <= counts["category"]
@@ -75,8 +80,8 @@ def columns_by_kinds(
     }
 
 
-def _has_few_values(reading: Reading) -> bool:
-    return np.unique(reading.column.observed).size <= FEW_VALUES
+def _have_few_values(readings: list[Reading]) -> Mask:
+    return count_distinct([reading.column for reading in readings]) <= FEW_VALUES
 
 
 def _two_part(readings: Sequence[Reading], lopsided: list[int]) -> list[int]:
@@ -86,7 +91,8 @@ def _two_part(readings: Sequence[Reading], lopsided: list[int]) -> list[int]:
     measure a group that the other rows do not belong to.
     """
     jumps = {}
-    for j in lopsided:
+    has_few = _have_few_values([readings[j] for j in lopsided])
+    for j in compress(lopsided, ~has_few):
         values = readings[j].column.values
         distances = np.abs(values - np.nanmedian(values))
         others = distances[distances > 0]

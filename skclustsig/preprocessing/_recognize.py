@@ -1,6 +1,7 @@
-"""Tell what a column holds, from its values and its name, one column at a time."""
+"""Tell what a column holds, from its values and its name."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date, time
 
 import numpy as np
@@ -12,21 +13,22 @@ from skclustsig._input._text import (
     looks_like_dates,
     looks_like_numbers,
 )
-from skclustsig.preprocessing._codes import find_missing_codes
+from skclustsig.preprocessing._codes import find_missing_codes, may_have_codes
 from skclustsig.preprocessing._read import as_amounts, as_categories
 from skclustsig.preprocessing._rules import (
     FEW_LEVELS,
     MAX_LEVELS,
     NAMED_CODE,
-    NUMBER_RULES,
-    TEXT_RULES,
     Numbers,
     Text,
-    first_rule,
+    number_rules,
+    text_rule,
 )
+from skclustsig.preprocessing._wide import observed_stacks
 
 #: The choices by which a user declares a column numeric.
 AS_NUMBERS = ("numeric", "log", "linear", "circular")
+_PLAIN = NumberFormat()
 
 
 @dataclass
@@ -43,29 +45,42 @@ class Reading:
     column: Column
     sort: str
     reason: str
-    number_format: NumberFormat = field(default_factory=NumberFormat)
+    number_format: NumberFormat = _PLAIN
     missing_codes: tuple[float, ...] = ()
-    steps: list[str] = field(default_factory=list)
+    steps: tuple[str, ...] = ()
     is_unclear: bool = False
     time_dtype: str | None = None
     period: float | None = None
 
 
-def recognize(column: Column, decimal: str, choice: str | None = None) -> Reading:
-    """Return what the column holds, given the user's choice for it, if any."""
-    as_numbers = choice in AS_NUMBERS
-    if column.levels is None:
-        return _recognize_numbers(column, choice)
+def recognize(
+    columns: Sequence[Column], choices: Sequence[str | None], decimal: str
+) -> list[Reading]:
+    """Return what each column holds, given the user's choice for it, if any."""
+    plain = [j for j, column in enumerate(columns) if column.levels is None]
+    numbers = iter(
+        _recognize_numbers([columns[j] for j in plain], [choices[j] for j in plain])
+    )
+    return [
+        next(numbers)
+        if column.levels is None
+        else _recognize_levels(column, choice, decimal)
+        for column, choice in zip(columns, choices, strict=True)
+    ]
+
+
+def _recognize_levels(column: Column, choice: str | None, decimal: str) -> Reading:
+    as_numbers, levels = choice in AS_NUMBERS, column.levels or []
     if column.is_nested and not as_numbers:
         return Reading(column, "unusable", "lists or other nested values")
-    sample = column.levels[:: max(len(column.levels) // 200, 1)]
+    sample = levels[:: max(len(levels) // 200, 1)]
     is_date = looks_like_dates(sample) or all(
         isinstance(v, date | time) for v in sample
     )
-    is_declared = column.ordered or all(map(is_number, column.levels))
+    is_declared = column.ordered or all(map(is_number, levels))
     if as_numbers or (not is_date and not is_declared and looks_like_numbers(sample)):
         reading = _parse_numbers(column, decimal, choice)
-        if as_numbers or not reading.is_unclear or len(column.levels) > FEW_LEVELS:
+        if as_numbers or not reading.is_unclear or len(levels) > FEW_LEVELS:
             return reading
     return _recognize_text(column, is_date)
 
@@ -82,10 +97,11 @@ def _parse_numbers(column: Column, decimal: str, choice: str | None) -> Reading:
                 doubt += ", or declare the column 'numeric' to count it as missing"
     if doubt:
         return Reading(column, "unusable", doubt, is_unclear=True)
-    reading = _recognize_numbers(Column(column.name, column.recoded(numbers)), choice)
+    parsed = Column(column.name, column.recoded(numbers))
+    (reading,) = _recognize_numbers([parsed], [choice])
     reading.number_format = number_format
     mark = ", with a decimal comma" if number_format.decimal == "," else ""
-    reading.steps.insert(0, f"read from text{mark}")
+    reading.steps = (f"read from text{mark}", *reading.steps)
     return reading
 
 
@@ -93,24 +109,43 @@ def _recognize_text(column: Column, is_date: bool) -> Reading:
     # With more levels it is plainly no category: spare the work.
     if np.unique(column.observed).size <= 10 * MAX_LEVELS:
         column = as_categories(column)
-    return Reading(column, *first_rule(TEXT_RULES, Text(column, is_date)))
+    return Reading(column, *text_rule(Text(column, is_date)))
 
 
-def _recognize_numbers(column: Column, choice: str | None) -> Reading:
-    time_dtype, steps = column.time_dtype, []
-    if time_dtype == DURATION:
-        column, steps = as_amounts(column), ["read as days"]
-    facts = Numbers(column)
-    codes: tuple[float, ...] = ()
-    if choice != "linear" and time_dtype is None:
-        codes = find_missing_codes(facts.distinct, facts.counts)
-    if codes:
-        values = np.where(np.isin(column.values, codes), np.nan, column.values)
-        facts = Numbers(column := replace(column, values=values))
-        steps += [f"{code:.7g} read as missing" for code in codes]
-    sort, reason = first_rule(NUMBER_RULES, facts)
-    if reason == NAMED_CODE and choice not in AS_NUMBERS:
-        column = as_categories(column)
-    return Reading(
-        column, sort, reason, missing_codes=codes, steps=steps, time_dtype=time_dtype
-    )
+def _recognize_numbers(
+    columns: Sequence[Column], choices: Sequence[str | None]
+) -> list[Reading]:
+    readings = [Reading(c, "", "", time_dtype=c.time_dtype) for c in columns]
+    for reading in readings:
+        if reading.time_dtype == DURATION:
+            reading.column = as_amounts(reading.column)
+            reading.steps = ("read as days",)
+    may_be_coded = [
+        choice != "linear" and column.time_dtype is None
+        for column, choice in zip(columns, choices, strict=True)
+    ]
+    _apply_rules(readings, may_be_coded)
+    coded = [reading for reading in readings if reading.missing_codes]
+    _apply_rules(coded, [False] * len(coded))  # Again, now that the codes are gaps.
+    for reading, choice in zip(readings, choices, strict=True):
+        if reading.reason == NAMED_CODE and choice not in AS_NUMBERS:
+            reading.column = as_categories(reading.column)
+    return readings
+
+
+def _apply_rules(readings: list[Reading], may_be_coded: list[bool]) -> None:
+    """Give each reading its sort and reason, and turn codes for missing into gaps."""
+    columns = [reading.column for reading in readings]
+    for places, values in observed_stacks(columns):
+        facts = Numbers([columns[j] for j in places], values)
+        for j, rule in zip(places, number_rules(facts), strict=True):
+            readings[j].sort, readings[j].reason = rule.sort, rule.reason
+        for i in np.flatnonzero(may_have_codes(facts.low, facts.high)).tolist():
+            reading, column = readings[places[i]], columns[places[i]]
+            if may_be_coded[places[i]] and (
+                codes := find_missing_codes(facts.distinct(i), facts.counts(i))
+            ):
+                holed = np.where(np.isin(column.values, codes), np.nan, column.values)
+                reading.column = replace(column, values=holed)
+                reading.missing_codes = codes
+                reading.steps += tuple(f"{code:.7g} read as missing" for code in codes)

@@ -94,16 +94,30 @@ def check_columns(
     return {name: str(choice) for name, choice in choices.items()}, periods
 
 
-def read_as_chosen(column: Column, choice: str | None, decimal: str) -> Reading:
-    """Return what the column holds, read as the user asks."""
-    if choice == "ignore":
-        return Reading(column, "unusable", "as you asked")
-    if choice == "category":
-        reading = Reading(as_categories(column), "category", "a category")
-    else:
-        reading = recognize(column, decimal, choice)
-    if choice is None:
-        return reading
+def read_as_chosen(
+    columns: Sequence[Column], choices: Sequence[str | None], decimal: str
+) -> list[Reading]:
+    """Return what each column holds, read as the user asks."""
+    free = [j for j, c in enumerate(choices) if c not in ("ignore", "category")]
+    found = iter(
+        recognize([columns[j] for j in free], [choices[j] for j in free], decimal)
+    )
+    readings = []
+    for column, choice in zip(columns, choices, strict=True):
+        if choice == "ignore":
+            reading = Reading(column, "unusable", "as you asked")
+        elif choice == "category":
+            reading = Reading(as_categories(column), "category", "a category")
+        else:
+            reading = next(found)
+        if choice not in (None, "ignore") and reading.sort != "measurement":
+            reading = _overrule(reading, column, choice)
+        readings.append(reading)
+    return readings
+
+
+def _overrule(reading: Reading, column: Column, choice: str | None) -> Reading:
+    """Return the reading of a column that the user wants, if it can be used at all."""
     if reading.is_unclear:
         raise ValueError(
             f"Column {column.name!r} cannot be read as numbers: {reading.reason}."
@@ -143,7 +157,12 @@ def settle_period(reading: Reading, choice: str | None, given: float | None) -> 
 
 def has_value(columns: Iterable[Column]) -> Mask:
     """Flag the rows that have a value in any of the columns."""
-    return ~np.all([np.isnan(s).all(axis=0) for s in stacks(list(columns))], axis=0)
+    return ~find_gaps(columns).all(axis=0)
+
+
+def find_gaps(columns: Iterable[Column]) -> Mask:
+    """Flag the missing values, in a row for each column."""
+    return np.vstack([np.isnan(stack) for _, stack in stacks(list(columns))])
 
 
 def assign_roles(
@@ -161,16 +180,20 @@ def assign_roles(
     ]
     used = [j for j, (role, _) in enumerate(by_kinds["auto"]) if role == "use"]
     judges = used if only_chosen or 2 * len(used) >= len(usable) else usable + used
-    rows = has_value(readings[j].column for j in judges or range(len(readings)))
+    is_gap = find_gaps(reading.column for reading in readings)
+    rows = ~is_gap[judges or slice(None)].all(axis=0)
     shares = np.ones(len(readings))
     if rows.any():
-        shares = np.array([np.isnan(r.column.values) for r in readings])[:, rows]
-        shares = shares.mean(axis=1)
-    for reading, choice, share in zip(readings, choices, shares, strict=True):
-        if choice is None and share > 0.5 and reading.reason != "empty":
-            reading.sort, reading.is_unclear = "unusable", False
-            reading.reason = f"mostly empty: {min(share, 0.99):.0%} missing"
-    if any(reading.reason.startswith("mostly empty") for reading in readings):
+        shares = np.count_nonzero(is_gap & rows, axis=1) / np.count_nonzero(rows)
+    sparse = [
+        j
+        for j in np.flatnonzero(shares > 0.5).tolist()
+        if choices[j] is None and readings[j].reason != "empty"
+    ]
+    for j in sparse:
+        readings[j].sort, readings[j].is_unclear = "unusable", False
+        readings[j].reason = f"mostly empty: {min(shares[j], 0.99):.0%} missing"
+    if sparse:
         by_kinds, blocks = _roles_by_sort(readings, choices, only_chosen)
     for block in blocks:
         for j in block:
@@ -199,19 +222,20 @@ def _roles_by_sort(
     numbers = [j for j in numbers if choices[j] != "log" and not readings[j].period]
     found = find_blocks([as_amounts(readings[j].column) for j in numbers])
     blocks = [[numbers[i] for i in block] for block in found]
-    sizes = {j: len(block) for block in blocks for j in block}
-    for j, size in sizes.items():
-        roles.setdefault(j, ("use", f"one of {size} columns in one unit"))
+    for block in blocks:
+        role = "use", f"one of {len(block)} columns in one unit"
+        roles = dict.fromkeys(block, role) | roles
 
     asked = {j for j in in_play if j in roles}
-    by_kinds = {}
-    for kinds, used in columns_by_kinds(readings, in_play, asked, blocks).items():
-        by_kinds[kinds] = own = [roles.get(j, ("", "")) for j in range(len(readings))]
-        for j in in_play:
-            if j not in used:
-                own[j] = "describe", readings[j].reason
-            elif j not in asked:
-                own[j] = "use", readings[j].reason
+    unused = [
+        roles[j] if j in roles and j not in asked else ("describe", reading.reason)
+        for j, reading in enumerate(readings)
+    ]
+    if_used = [roles.get(j) or ("use", r.reason) for j, r in enumerate(readings)]
+    by_kinds = {
+        kinds: [if_used[j] if j in used else unused[j] for j in range(len(readings))]
+        for kinds, used in columns_by_kinds(readings, in_play, asked, blocks).items()
+    }
     return by_kinds, blocks
 
 

@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import chdtrc
 
 from skclustsig._input._columns import DATE, TIME_OF_DAY, Column
+from skclustsig._typing import Floats, Indices, Mask
 from skclustsig.preprocessing import _patterns as patterns
 from skclustsig.preprocessing._patterns import FEW_VALUES, head_word, name_words
 
@@ -14,7 +16,6 @@ from skclustsig.preprocessing._patterns import FEW_VALUES, head_word, name_words
 MAX_LEVELS = 100
 #: With more categories, nearly every two rows differ, which says little of either.
 FEW_LEVELS = 20
-MEASUREMENT = "measurement", "a measurement"
 NAMED_CODE = "a code, by its name"
 
 _ID_WORDS = {"id", "uid", "uuid", "guid", "zip", "zipcode", "postcode", "fips", "ssn"}
@@ -30,27 +31,18 @@ _CODE_WORDS |= SUBJECT_WORDS
 _SERIAL_WORDS = {"no", "nr", "num", "number", "timestamp", "date"}
 
 
-class Facts:
-    """What the rules ask of any column. Its gaps are left out."""
+class Text:
+    """What the rules ask of a column with levels. Its gaps are left out."""
 
-    def __init__(self, column: Column) -> None:
-        self.column, self.values = column, column.observed
-        self.distinct, self.counts = np.unique(self.values, return_counts=True)
-        self.n_rows, self.n_distinct = len(self.values), len(self.distinct)
+    def __init__(self, column: Column, holds_dates: bool) -> None:
+        self.column, self.holds_dates = column, holds_dates
+        values = column.observed
+        self.n_rows, self.n_distinct = len(values), len(np.unique(values))
         self.repeats = self.n_distinct <= self.n_rows / 2
-        self.words = name_words(column.name)
-        self.head = head_word(self.words)
+        self.head = head_word(name_words(column.name))
 
     def is_empty(self) -> bool:
         return not self.n_rows
-
-
-class Text(Facts):
-    """A column with levels."""
-
-    def __init__(self, column: Column, holds_dates: bool) -> None:
-        super().__init__(column)
-        self.holds_dates = holds_dates
 
     def is_constant(self) -> bool:
         return self.n_distinct == 1
@@ -82,86 +74,177 @@ class Text(Facts):
         return self.n_distinct > FEW_LEVELS
 
 
-class Numbers(Facts):
-    """A column of numbers, dates or durations."""
+class Numbers:
+    """The same for many columns of numbers, dates or durations: an answer for each.
+
+    ``values`` has a row for each column, without its gaps.
+    """
+
+    def __init__(self, columns: Sequence[Column], values: Floats) -> None:
+        self.columns, self.values, self.n_rows = columns, values, values.shape[1]
+        self.ordered = ordered = np.sort(values, axis=1)
+        self.is_first = np.ones(values.shape, dtype=bool)
+        self.is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        self.n_distinct = np.count_nonzero(self.is_first, axis=1)
+        self.repeats = self.n_distinct <= self.n_rows / 2
+        ends = ordered[:, [0, -1]].T if self.n_rows else np.zeros((2, len(values)))
+        self.low, self.high = ends
+
+    def distinct(self, j: int) -> Floats:
+        """Return the different values of column j, in rising order."""
+        return self.ordered[j, self.is_first[j]]
+
+    def counts(self, j: int) -> Indices:
+        """Return how often each of them occurs."""
+        return np.diff(np.flatnonzero(self.is_first[j]), append=self.n_rows)
+
+    def _each(self, among: Mask, test: Callable[[int], bool]) -> Mask:
+        """Apply a test of one column to only those that may pass it."""
+        passes = among.copy()
+        passes[among] = [test(j) for j in np.flatnonzero(among).tolist()]
+        return passes
+
+    def _words(self, j: int) -> list[str]:
+        return name_words(self.columns[j].name)
 
     @cached_property
-    def is_whole(self) -> bool:
+    def _runs(self) -> Indices:
+        """The counts of the columns that repeat, in rising order after zeros."""
+        is_first = self.is_first[self.repeats]
+        width = self.n_distinct[self.repeats].max(initial=1)
+        runs = np.zeros((len(is_first), width), dtype=np.intp)
+        is_used = np.arange(width) < self.n_distinct[self.repeats, None]
+        runs[is_used] = np.diff(np.flatnonzero(is_first), append=is_first.size)
+        return np.sort(runs, axis=1)
+
+    def _of_repeating(self, answers: Mask) -> Mask:
+        passes = self.repeats.copy()
+        passes[self.repeats] = answers
+        return passes
+
+    @cached_property
+    def is_whole(self) -> Mask:
         # Beyond the largest integer type, floats are whole for want of digits.
-        x = self.distinct
-        return bool(((x == np.round(x)) & (np.abs(x) < 2.0**64)).all())
+        is_small = np.maximum(-self.low, self.high) < 2.0**64
+        return is_small & (self.ordered == np.rint(self.ordered)).all(axis=1)
 
-    def is_constant(self) -> bool:
+    def is_empty(self) -> Mask:
+        return self.n_distinct == 0
+
+    def is_constant(self) -> Mask:
         # Or constant but for rounding, as a sum of shares is.
-        return bool(np.ptp(self.distinct) <= 1e-14 * np.abs(self.distinct).max())
+        return self.high - self.low <= 1e-14 * np.maximum(-self.low, self.high)
 
-    def is_date(self) -> bool:
-        return (
-            self.column.time_dtype in (DATE, TIME_OF_DAY)
-            or patterns.are_date_serials(self.words, self.distinct)
-            or (self.is_whole and patterns.are_packed_dates(self.distinct))
+    @cached_property
+    def _is_date(self) -> Mask:
+        def reads_as_dates(j: int) -> bool:
+            return patterns.are_date_serials(
+                self._words(j), self.low[j], self.high[j]
+            ) or (self.is_whole[j] and patterns.are_packed_dates(self.ordered[j]))
+
+        is_typed = [c.time_dtype in (DATE, TIME_OF_DAY) for c in self.columns]
+        return is_typed | self._each(self.low >= patterns.LEAST_DATE, reads_as_dates)
+
+    def is_date(self) -> Mask:
+        return self._is_date
+
+    def is_batch_date(self) -> Mask:
+        return self.repeats & (self.n_distinct <= FEW_LEVELS) & self._is_date
+
+    def is_calendar_part(self) -> Mask:
+        low, high = self.low.tolist(), self.high.tolist()
+        return self._each(
+            self.is_whole,
+            lambda j: patterns.is_calendar(self._words(j), low[j], high[j]),
         )
 
-    def is_batch_date(self) -> bool:
-        return self.repeats and self.n_distinct <= FEW_LEVELS and self.is_date()
+    @cached_property
+    def _is_counter(self) -> Mask:
+        return patterns.are_counters(self.values, self.n_distinct)
 
-    def is_calendar_part(self) -> bool:
-        return self.is_whole and patterns.is_calendar(self.words, self.distinct)
+    def is_counter(self) -> Mask:
+        return self._is_counter
 
-    def is_counter(self) -> bool:
-        return patterns.is_counter(self.values, self.n_distinct)
+    def is_repeated_counter(self) -> Mask:
+        return self.repeats & self._is_counter
 
-    def is_repeated_counter(self) -> bool:
-        return self.repeats and self.is_counter()
+    @cached_property
+    def _is_named_code(self) -> Mask:
+        def is_code(j: int) -> bool:
+            head = head_word(words := self._words(j))
+            if head in _ID_WORDS or words[:1] == ["id"] or "".join(words) in _ID_NAMES:
+                return True
+            # These words name measurements too, so the values can speak against them.
+            return head in _CODE_WORDS and not patterns.is_bell_shaped(self.values[j])
 
-    def is_named_code(self) -> bool:
-        if not (self.is_whole and self.words):
-            return False
-        if self.head in _ID_WORDS or self.words[0] == "id":
-            return True
-        if "".join(self.words) in _ID_NAMES:
-            return True
-        # These words name measurements too, so the values can speak against them.
-        return self.head in _CODE_WORDS and not patterns.is_bell_shaped(self.values)
+        return self._each(self.is_whole, is_code)
 
-    def is_named_id(self) -> bool:
-        if self.is_named_code():
-            return not self.repeats or self.n_distinct > MAX_LEVELS
-        is_serial = self.words[-1:] == [self.head] and self.head in _SERIAL_WORDS
-        return is_serial and self.is_whole and self.n_distinct > 0.9 * self.n_rows
+    def is_named_code(self) -> Mask:
+        return self._is_named_code
 
-    def is_serial(self) -> bool:
-        all_differ = self.is_whole and self.n_distinct == self.n_rows
-        return all_differ and patterns.are_serial(self.values, self.distinct)
+    def is_named_id(self) -> Mask:
+        def is_serial(j: int) -> bool:
+            head = head_word(words := self._words(j))
+            return words[-1:] == [head] and head in _SERIAL_WORDS
 
-    def has_two_values(self) -> bool:
-        return self.n_distinct == 2 and self.repeats
+        are_many = ~self.repeats | (self.n_distinct > MAX_LEVELS)
+        most_differ = self.is_whole & (self.n_distinct > 0.9 * self.n_rows)
+        return np.where(
+            self._is_named_code, are_many, self._each(most_differ, is_serial)
+        )
 
-    def has_usual_value(self) -> bool:
+    def is_serial(self) -> Mask:
+        return self._each(
+            self.is_whole & (self.n_distinct == self.n_rows),
+            lambda j: patterns.are_serial(self.values[j], self.ordered[j]),
+        )
+
+    def has_two_values(self) -> Mask:
+        return (self.n_distinct == 2) & self.repeats
+
+    def has_usual_value(self) -> Mask:
         # "That value or another" is then a yes/no column in disguise.
-        return self.counts.max() > self.n_rows / 2 and self.n_distinct > 2
+        middle = self.ordered[:, [self.n_rows // 2]]
+        n_usual = np.count_nonzero(self.ordered == middle, axis=1)
+        return (n_usual > self.n_rows / 2) & (self.n_distinct > 2)
 
-    def has_few_values(self) -> bool:
-        return self.n_distinct <= FEW_VALUES and self.repeats
+    def has_few_values(self) -> Mask:
+        return (self.n_distinct <= FEW_VALUES) & self.repeats
 
-    def numbers_groups(self) -> bool:
-        may_be = self.is_whole and self.repeats
-        return may_be and patterns.numbers_groups(self.values, self.counts)
+    @cached_property
+    def _is_numbering(self) -> Mask:
+        """Whether the values are 0 or 1 and all whole numbers up to the last."""
+        is_complete = self.high - self.low == self.n_distinct - 1
+        return self.is_whole & ((self.low == 0) | (self.low == 1)) & is_complete
 
-    def has_few_common_values(self) -> bool:
-        return self.repeats and np.sort(self.counts)[-5:].sum() >= 0.9 * self.n_rows
+    def numbers_groups(self) -> Mask:
+        """Whether the values run 1, 1, 1, 2, 2, 2, ..., as those of subjects do."""
+        rises = (self.values == self.ordered).all(axis=1)
+        # A table that is sorted by a count runs so too, but in runs of unlike lengths.
+        return self._each(
+            self._is_numbering & self.repeats & rises,
+            lambda j: bool(np.mean((c := self.counts(j)) == np.median(c)) > 0.5),
+        )
 
-    def is_even_cycle(self) -> bool:
-        return self.is_whole and patterns.is_even_cycle(self.distinct, self.counts)
+    def has_few_common_values(self) -> Mask:
+        return self._of_repeating(self._runs[:, -5:].sum(axis=1) >= 0.9 * self.n_rows)
+
+    def is_even_cycle(self) -> Mask:
+        """Whether the values are 1 to at most 31, equally often, as months are."""
+        n_distinct = self.n_distinct[self.repeats]
+        expected = self.n_rows / n_distinct
+        pearson = np.square(self._runs).sum(axis=1) / expected - self.n_rows
+        is_even = (expected >= 5) & (chdtrc(n_distinct - 1, pearson.clip(0)) > 0.001)
+        return self._is_numbering & (self.high <= 31) & self._of_repeating(is_even)
 
 
-_F = TypeVar("_F", bound=Facts)
+_F = TypeVar("_F", Text, Numbers)
 
 
 class Rule(NamedTuple, Generic[_F]):
     """A test of a column, and the ``sort`` and ``reason`` of its ``Reading``."""
 
-    applies: Callable[[_F], bool]
+    applies: Callable[[_F], bool | Mask]
     sort: str
     reason: str
 
@@ -179,7 +262,6 @@ TEXT_RULES: Sequence[Rule[Text]] = (
     Rule(lambda _: True, "category", "a category"),
 )
 
-# _wide.plain_measurements skips these for columns that none but the last can match.
 NUMBER_RULES: Sequence[Rule[Numbers]] = (
     Rule(Numbers.is_empty, "unusable", "empty"),
     Rule(Numbers.is_constant, "unusable", "constant"),
@@ -199,7 +281,7 @@ NUMBER_RULES: Sequence[Rule[Numbers]] = (
     Rule(
         Numbers.is_even_cycle, "coarse", "whole numbers used equally often, like a code"
     ),
-    Rule(lambda _: True, *MEASUREMENT),
+    Rule(lambda _: True, "measurement", "a measurement"),
 )
 
 _ID_REASONS = (
@@ -222,7 +304,18 @@ def _is_named(column: Column) -> bool:
     return head_word(name_words(column.name)) in SUBJECT_WORDS
 
 
-def first_rule(rules: Sequence[Rule[_F]], facts: _F) -> tuple[str, str]:
+def text_rule(facts: Text) -> tuple[str, str]:
     """Return the sort and the reason of the first rule that applies."""
-    rule = next(rule for rule in rules if rule.applies(facts))
+    rule = next(rule for rule in TEXT_RULES if rule.applies(facts))
     return rule.sort, rule.reason.format(n_distinct=facts.n_distinct)
+
+
+def number_rules(facts: Numbers) -> list[Rule[Numbers]]:
+    """Return the first rule that applies to each column."""
+    first = np.full(len(facts.columns), -1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for i, rule in enumerate(NUMBER_RULES):
+            first[(first < 0) & rule.applies(facts)] = i
+            if first.min() >= 0:
+                break
+    return [NUMBER_RULES[i] for i in first.tolist()]

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from itertools import compress, repeat
-from typing import Self
+from functools import cache
+from itertools import compress
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,34 +24,34 @@ from skclustsig.preprocessing._circles import Circle
 from skclustsig.preprocessing._encoders import (
     CategoryEncoder,
     NumberEncoder,
-    fit_encoder,
-    scale_blocks,
+    encode_numbers,
+    fit_encoders,
 )
 from skclustsig.preprocessing._impute import DonorImputer
 from skclustsig.preprocessing._kinds import KINDS
 from skclustsig.preprocessing._read import read_all_raw, read_raw
-from skclustsig.preprocessing._recognize import Reading
 from skclustsig.preprocessing._roles import (
     ColumnChoices,
     ColumnDecision,
     assign_roles,
     check_columns,
     describe_decisions,
+    find_gaps,
     has_value,
     nothing_usable,
     read_as_chosen,
     settle_period,
 )
-from skclustsig.preprocessing._rules import MEASUREMENT, may_name_subjects
-from skclustsig.preprocessing._wide import plain_measurements
+from skclustsig.preprocessing._rules import may_name_subjects
 
 
 @dataclass
 class Prepared:
     """A table as a report needs it, with a row for each of the table's.
 
-    ``sources`` names the table's column for each column of ``matrix``. ``is_filled``
-    marks the cells of the matrix that were gaps; those of a missing category too.
+    ``sources`` names the table's column for each column of ``matrix``, and ``endings``
+    has what follows it in that column's name, such as "=yes". ``is_filled`` marks the
+    cells of the matrix that were gaps; those of a missing category too.
     ``is_blank`` marks the rows that are all gaps, which must take no part in a fit.
     ``columns`` are those not set aside, in their own ``units``. ``unclear`` ones seem
     to hold numbers that could not be read. ``by_kinds`` has the columns that each
@@ -60,6 +61,7 @@ class Prepared:
 
     matrix: Floats
     sources: list[Hashable]
+    endings: list[str]
     is_filled: Mask
     is_blank: Mask
     columns: dict[Hashable, Column]
@@ -202,14 +204,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         if not chosen:
             check_separator(raw)
             check_header(raw)
-        readings = [
-            Reading(column, *MEASUREMENT)
-            if is_plain and choice in (None, "use")
-            else read_as_chosen(column, choice, self.decimal)
-            for column, choice, is_plain in zip(
-                raw, choices, plain_measurements(raw), strict=True
-            )
-        ]
+        readings = read_as_chosen(raw, choices, self.decimal)
         for name, reading in zip(names, readings, strict=True):
             settle_period(reading, chosen.get(name), periods.get(name))
         ids = {
@@ -224,32 +219,26 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             raise nothing_usable(dict(zip(names, roles, strict=True)))
 
         blocks = [b for b in blocks if self.scale == "auto" and roles[b[0]][0] == "use"]
-        in_block = {j for block in blocks for j in block}
-        encoders = {
-            j: fit_encoder(
-                readings[j], choices[j], bool(self.scale) and j not in in_block
-            )
-            for j, (role, _) in enumerate(roles)
-            if role == "use"
-        }
-        scale_blocks(blocks, encoders, readings)
+        used = {j: readings[j] for j, (role, _) in enumerate(roles) if role == "use"}
+        encoders = fit_encoders(used, choices, blocks, bool(self.scale))
         self._encoders = {names[j]: encoder for j, encoder in encoders.items()}
         self._record_names(X, names)
 
-        is_gap = np.array([np.isnan(readings[j].column.values) for j in encoders])
+        is_gap = find_gaps(reading.column for reading in used.values())
         is_blank = np.asarray(is_gap.all(axis=0))
         gappy = set(compress(encoders, (is_gap & ~is_blank).any(axis=1)))
         self.decisions_, columns = {}, {}
+        decision = cache(ColumnDecision)  # Thousands of columns share a few.
         for j, (name, (role, reason)) in enumerate(zip(names, roles, strict=True)):
-            kind, steps = None, []
+            kind, steps = None, cast(tuple[str, ...], ())
             if role != "ignore":
                 columns[name] = column = readings[j].column
                 kind = _kind(column)
             if role == "use":
                 steps = readings[j].steps
                 if self.impute and kind == "numeric" and j in gappy:
-                    steps.append("gaps filled")
-            self.decisions_[name] = ColumnDecision(role, kind, reason, tuple(steps))
+                    steps += ("gaps filled",)
+            self.decisions_[name] = decision(role, kind, reason, steps)
 
         matrix = self._encode(columns)
         numbers = matrix[:, : self._n_numbers()]
@@ -257,7 +246,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
         self._imputer = DonorImputer(numbers) if self.impute and numbers.size else None
         units = {r.column.name: r.number_format.unit for r in readings}
         unclear = [r.column.name for r in readings if r.is_unclear]
-        sources = [name for name, _ in self._outputs()]
+        sources, endings = self._outputs()
         places = {name: i for i, name in enumerate(self._encoders)}
         is_filled = is_gap[[places[name] for name in sources]].T
         by_kinds = {
@@ -265,7 +254,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             for kinds, own in roles_by_kinds.items()
         }
         return Prepared(
-            matrix, sources, is_filled, is_blank, columns, units, unclear, by_kinds, ids
+            matrix, sources, endings, is_filled, is_blank, columns, units, unclear, by_kinds, ids
         )
 
     def _as_codes(self) -> Self:
@@ -365,44 +354,47 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             if isinstance(e, NumberEncoder) and e.circle and self.encoding == "onehot"
         }
 
-    def _outputs(self) -> list[tuple[Hashable, str]]:
+    def _outputs(self) -> tuple[list[Hashable], list[str]]:
         """Return the source of each column that comes out, and the end of its name."""
-        circles = self._circles()
-        outputs: list[tuple[Hashable, str]] = []
-        for name in self._names_of(NumberEncoder) + self._names_of(CategoryEncoder):
-            encoder, endings = self._encoders[name], [""]
-            if name in circles:
-                endings = ["_cos", "_sin"]
-            elif isinstance(encoder, CategoryEncoder) and self.encoding == "onehot":
-                endings = [f"={level}" for level in encoder.levels]
-            outputs += zip(repeat(name), endings)
-        return outputs
+        sources = self._names_of(NumberEncoder)
+        endings = [""] * len(sources)
+        for name in self._circles():
+            j = sources.index(name)
+            sources[j : j + 1], endings[j : j + 1] = [name, name], ["_cos", "_sin"]
+        for name, encoder in self._encoders.items():
+            if isinstance(encoder, CategoryEncoder):
+                own = [f"={level}" for level in encoder.levels]
+                endings += own if self.encoding == "onehot" else [""]
+                sources += [name] * (len(endings) - len(sources))
+        return sources, endings
 
     def _n_numbers(self) -> int:
         return len(self._names_of(NumberEncoder)) + len(self._circles())
 
     def _encode(self, columns: Mapping[Hashable, Column]) -> Floats:
-        parts: dict[Hashable, Floats] = {}
-        for name in self._names_of(NumberEncoder) + self._names_of(CategoryEncoder):
-            encoder, values = self._encoders[name], columns[name].values
-            if isinstance(encoder, NumberEncoder):
-                parts[name] = encoder.encode(values)
-            elif self.encoding == "codes":
-                parts[name] = values
-            else:
-                parts[name] = np.equal.outer(range(len(encoder.levels)), values)
-        if circles := self._circles():
-            rows = np.vstack(list(parts.values())).T
-            for name, (circle, spread) in circles.items():
-                parts[name] = circle.points(columns[name].values, rows) / spread
-        return np.ascontiguousarray(np.vstack(list(parts.values())).T, np.float64)
+        numbers = {
+            name: e for name, e in self._encoders.items() if isinstance(e, NumberEncoder)
+        }
+        parts = [*encode_numbers([*numbers.values()], [columns[n] for n in numbers])]
+        for name, encoder in self._encoders.items():
+            if isinstance(encoder, CategoryEncoder):
+                values = columns[name].values
+                if self.encoding == "onehot":
+                    values = np.equal.outer(range(len(encoder.levels)), values)
+                parts.append(values)
+        matrix = rows = np.vstack(parts).T
+        for name, (circle, spread) in reversed(self._circles().items()):
+            j = list(numbers).index(name)
+            points = circle.points(columns[name].values, rows) / spread
+            matrix = np.hstack([matrix[:, :j], points.T, matrix[:, j + 1 :]])
+        return np.ascontiguousarray(matrix, np.float64)
 
     def _fill(self, matrix: Floats) -> None:
         if self._imputer is None:
             return
         self._imputer.fill(matrix[:, : self._n_numbers()])
         for name, (circle, spread) in self._circles().items():
-            j = self._outputs().index((name, "_cos"))
+            j = self._outputs()[0].index(name)
             pair = matrix[:, j : j + 2]  # Filled points go back onto the circle.
             radius = circle.period / (2 * np.pi * spread)
             angles = np.arctan2(pair[:, 1], pair[:, 0])
@@ -436,7 +428,8 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             if given != list(getattr(self, "feature_names_in_", given)):
                 raise ValueError("input_features is not equal to feature_names_in_.")
         shown = dict(zip(self.decisions_, given, strict=True))
-        names = [f"{shown[name]}{ending}" for name, ending in self._outputs()]
+        outputs = zip(*self._outputs(), strict=True)
+        names = [f"{shown[name]}{ending}" for name, ending in outputs]
         return np.array(names, dtype=object)
 
     def summary(self) -> str:

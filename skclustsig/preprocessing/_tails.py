@@ -1,14 +1,17 @@
 """Tame a column's long tail and stray values, by maps that keep the order of values.
 
-Nothing is clipped: rows piled up at a limit would pass for a cluster.
+Nothing is clipped: rows piled up at a limit would pass for a cluster. The functions
+take many columns at once: ``ordered`` has a row of sorted values for each.
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skclustsig._input._limits import FEW_POINTS
-from skclustsig._typing import Floats
+from skclustsig._typing import Floats, Indices, Mask
 
 # A tail is long if values lie this many times farther apart in it than at the other
 # end. The ratio is 1 for a bell curve, 7 for an exponential, and 5 for a log-normal
@@ -16,6 +19,9 @@ from skclustsig._typing import Floats
 _LONG_TAIL = 5
 # A rating or a small count has no room for a long tail.
 _MIN_DISTINCT = 20
+
+#: A figure for one column, or a column vector with one for each of many.
+_Figure: TypeAlias = float | Floats
 
 
 @dataclass(frozen=True)
@@ -25,8 +31,8 @@ class Logarithm:
     A negative ``unit`` mirrors it, for a tail to the left.
     """
 
-    start: float
-    unit: float
+    start: _Figure
+    unit: _Figure
 
     def __call__(self, values: Floats) -> Floats:
         beyond = (values - self.start) / self.unit
@@ -38,80 +44,83 @@ class Logarithm:
 class Fences:
     """Leaves values from ``low`` to ``high`` alone, and draws in those outside."""
 
-    low: float
-    high: float
-    unit: float
+    low: _Figure
+    high: _Figure
+    unit: _Figure
 
     def __call__(self, values: Floats) -> Floats:
         inside = np.clip(values, self.low, self.high)
         excess = values - inside
-        at = np.flatnonzero(excess)
-        drawn_in = self.unit * np.log1p(np.abs(excess[at]) / self.unit)
-        inside[at] += np.sign(excess[at]) * drawn_in
+        at = np.nonzero(excess)
+        unit = np.broadcast_to(self.unit, values.shape)[at]
+        inside[at] += np.sign(excess[at]) * (unit * np.log1p(np.abs(excess[at]) / unit))
         return inside
 
 
-def _quantiles(ordered: Floats, shares: list[float] | Floats) -> Floats:
-    """Return quantiles that are values of the data, so that no stray has a part."""
-    return ordered[np.round(np.multiply(shares, len(ordered) - 1)).astype(np.intp)]
+def _quantiles(ordered: Floats, shares: ArrayLike, first: Indices | int = 0) -> Floats:
+    """Return a row for each share, from the values at ``first`` and after.
+
+    The quantiles are values of the data, so that no stray has a part.
+    """
+    steps = np.reshape(shares, (-1, 1)) * (ordered.shape[1] - 1 - first)
+    return ordered[np.arange(len(ordered)), first + np.round(steps).astype(np.intp)]
 
 
-def fit_logarithm(ordered: Floats, *, force: bool = False) -> Logarithm | None:
-    """Return the logarithm that evens out sorted values, if they have a long tail."""
-    if not force and np.count_nonzero(np.diff(ordered)) < _MIN_DISTINCT:
-        return None
-    for sign, values in ((1, ordered), (-1, -ordered[::-1])):
-        start = _quantiles(values, [0.05])[0]
-        above = values[values > start]
+def fit_logarithms(ordered: Floats, is_forced: Mask) -> Floats:
+    """Return the start and unit that even out each long tail; NaN if there is none."""
+    n_rows, found = ordered.shape[1], np.full((2, len(ordered)), np.nan)
+    n_steps = np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1)
+    is_open = is_forced | (n_steps >= _MIN_DISTINCT)
+    for sign, values in ((1, ordered), (-1, -ordered[:, ::-1])):
+        start, middle, end = _quantiles(values, [0.05, 0.5, 0.95])
+        above = np.count_nonzero(values <= start[:, None], axis=1).clip(0, n_rows - 1)
         # Many rows at the floor, such as customers who spent nothing, say nothing of
         # the tail, and a steep logarithm would open a gap between them and the rest.
-        has_floor = np.count_nonzero(values == start) > max(0.05 * len(values), 1)
-        if not above.size:
-            continue
-        if force or _has_long_tail(above if has_floor else values):
-            middle, end = _quantiles(values, [0.5, 0.95])
-            skew = (end - middle) - (middle - start)
-            # This unit puts the median halfway between the 5% and the 95% point.
-            even = (middle - start) ** 2 / skew if skew > 0 else end - start
-            least = _quantiles(above, [0.5 if has_floor else 0.2])[0] - start
-            return Logarithm(float(sign * start), float(sign * max(even, least)))
-    return None
+        n_floor = np.count_nonzero(values == start[:, None], axis=1)
+        has_floor = n_floor > max(0.05 * n_rows, 1)
+        is_long = is_forced | _has_long_tail(values, above * has_floor)
+        is_long &= is_open & (values[:, -1] > start)
+        skew = (end - middle) - (middle - start)
+        # This unit puts the median halfway between the 5% and the 95% point.
+        with np.errstate(all="ignore"):
+            even = np.where(skew > 0, (middle - start) ** 2 / skew, end - start)
+        least = np.where(has_floor, *_quantiles(values, [0.5, 0.2], above)) - start
+        found[:, is_long] = sign * np.array([start, np.maximum(even, least)])[:, is_long]
+        is_open &= ~is_long
+    return found
 
 
-def _has_long_tail(ordered: Floats) -> bool:
-    start, middle, end = _quantiles(ordered, [0.05, 0.5, 0.95])
-    if end - middle <= 2 * (middle - start):
-        return False
+def _has_long_tail(ordered: Floats, first: Indices) -> Mask:
+    start, middle, end = _quantiles(ordered, [0.05, 0.5, 0.95], first)
     # A small cluster far out skews a column too. But it makes one wide gap, which the
     # median of several spacings ignores, where a tail widens them all.
     shares = np.linspace(0.01, 0.26, 6)
-    near = np.diff(_quantiles(ordered, shares))
-    far = -np.diff(_quantiles(ordered, 1 - shares))
-    return bool(np.median(far) > _LONG_TAIL * near.mean())
+    near = np.diff(_quantiles(ordered, shares, first), axis=0).mean(axis=0)
+    far = np.median(-np.diff(_quantiles(ordered, 1 - shares, first), axis=0), axis=0)
+    return (end - middle > 2 * (middle - start)) & (far > _LONG_TAIL * near)
 
 
-def _usual_range(ordered: Floats) -> tuple[float, float, float]:
+def _usual_range(ordered: Floats) -> tuple[Floats, Floats, Floats]:
     """Return limits that a bell curve has at 4 sigma, and its middle 90%'s width."""
     start, end = _quantiles(ordered, [0.05, 0.95])
     width = end - start
     return start - 0.75 * width, end + 0.75 * width, width
 
 
-def fit_fences(ordered: Floats) -> Fences | None:
-    """Return the fences beyond which sorted values are strays."""
+def fit_fences(ordered: Floats) -> Floats:
+    """Return the fences beyond which values are strays, and their unit; 0 for none."""
     low, high, width = _usual_range(ordered)
-    if width == 0:
-        return None
     # More than a few rows far out may be a rare group, which should stay far out.
-    few = min(FEW_POINTS, len(ordered) // 2)
-    low = np.clip(ordered[few], low - 5 * width, low)
-    high = np.clip(ordered[-1 - few], high, high + 5 * width)
-    return Fences(float(low), float(high), float(width / 10))
+    few = min(FEW_POINTS, ordered.shape[1] // 2)
+    low = np.clip(ordered[:, few], low - 5 * width, low)
+    high = np.clip(ordered[:, -1 - few], high, high + 5 * width)
+    return np.array([low, high, width / 10])
 
 
-def centre_and_spread(ordered: Floats) -> tuple[float, float]:
-    """Return the mean and standard deviation of sorted values, strays held back."""
+def centres_and_spreads(ordered: Floats) -> Floats:
+    """Return the means and standard deviations, with strays held back."""
     low, high, width = _usual_range(ordered)
-    held = np.clip(ordered, low, high) if width else ordered
-    size = np.abs(held).max()  # Squares of very large or small numbers overflow.
-    return float(held.mean()), float((held / size).std() * size)
+    reach = np.where(width > 0, 0, np.inf)
+    held = np.clip(ordered, (low - reach)[:, None], (high + reach)[:, None])
+    size = np.maximum(-held[:, 0], held[:, -1])  # Squares of extreme numbers overflow.
+    return np.array([held.mean(axis=1), (held / size[:, None]).std(axis=1) * size])

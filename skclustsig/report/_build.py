@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from skclustsig._geometry._partitions import split_by
 from skclustsig._input._columns import Column
-from skclustsig._input._frames import Table, read_cell, row_name
+from skclustsig._input._frames import cell_reader, row_name
 from skclustsig._input._wording import list_names, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.preprocessing._read import as_categories
@@ -36,7 +36,7 @@ from skclustsig.report._notes import (
     unclear_notes,
 )
 from skclustsig.report._outline import Setting
-from skclustsig.report._picture import Features, make_picture
+from skclustsig.report._picture import Features, for_level, make_picture
 from skclustsig.report._profile import (
     FEW_VALUES,
     ProfileRow,
@@ -49,6 +49,7 @@ from skclustsig.report._reproducibility import reproducibility
 from skclustsig.report._sample import Sample, nearest_clusters, typical_rows
 from skclustsig.report._study import Study
 from skclustsig.report._traits import (
+    Trait,
     column_titles,
     repeat_text,
     repeated_categories,
@@ -140,16 +141,17 @@ class Describer:
         self.setting = Setting(n_rows, float(self.weights.sum()), named=study.named)
         self.profiles: dict[bytes, list[ProfileRow]] = {}
         self.reports: dict[str, ClusterReport] = {}
-        self.has_gaps = prepared.is_filled.sum(axis=1) > 0
+        self.has_gaps = prepared.is_filled.any(axis=1)
+        in_table = prepared.columns if study.is_terms else decisions
+        self.places = {name: j for j, name in enumerate(in_table)}
+        self.read_cell = cell_reader(study.table)
 
         self.cells, cell = common_cells(partitions)
         self.cell_sizes = np.bincount(cell + 1, self.weights)[1:].astype(np.float64)
         points = prepared.matrix if coordinates is None else coordinates
         placed = split_by(np.where(prepared.is_blank, 0, cell + 1))[1:]
         self.sample = Sample.of(points, placed, rng, study.groups)
-        self.features = Features.of(
-            prepared, self.titles, study.endings, self.sample.rows
-        )
+        self.features = Features(prepared, self.sample.rows, self.titles)
         self.by_mean = columns_by_mean(self.columns, self.sample.rows)
         self.by_mean.update(self.columns if study.is_terms else self.outcomes)
 
@@ -165,6 +167,17 @@ class Describer:
             reproducibility(self.sample, [*divided.values()], rng) if divided else []
         )
         self.scores = dict(zip(divided, scores, strict=True))
+        self.traits = {
+            key: strongest_traits(found, self.others, prepared.units, self.sample.rows)
+            for key, found in self.comparisons.items()
+        }
+        self.pictures = {
+            key: make_picture(self.features, self.sample, codes, partitions[0])
+            for key, codes in distinct.items()
+        }
+        self.repeats = {
+            key: repeated_categories(self.others, codes) for key, codes in distinct.items()
+        }
 
     def report(
         self,
@@ -184,20 +197,14 @@ class Describer:
         key = self.keys[i]
         comparison = self.comparisons.get(key, self.overall)
         clusters = self._clusters(codes, names, sides, noun)
-        repeats = repeated_categories(self.others, codes)
+        repeats = self.repeats[key]
         if len(clusters) > 1:
-            self._contrast(clusters, codes, comparison, self.scores[key])
-        in_table = study.prepared.columns if study.is_terms else study.decisions
-        places = {name: j for j, name in enumerate(in_table)}
+            self._contrast(clusters, codes, self.traits[key], self.scores[key])
         for cluster, found in zip(clusters, repeats, strict=True):
             cluster.repeats = [repeat_text(*pair) for pair in found.items()]
-            cluster.examples = _examples(
-                study.table, places, cluster, [*self.used, *self.columns]
-            )
+            cluster.examples = self._examples(cluster)
         notes = [*notes, *self._notes(clusters, codes, comparison, repeats)]
-        picture = make_picture(
-            self.features, self.sample, codes, self.partitions[0], noun
-        )
+        picture = for_level(self.pictures[key], noun)
         if study.weights is not None:
             picture.caption += " Weights play no part here."
         report = ClusterReport(labels, clusters, study.decisions, notes, picture)
@@ -274,12 +281,11 @@ class Describer:
         self,
         clusters: list[Cluster],
         codes: Indices,
-        comparison: Comparison,
+        traits: list[list[Trait]],
         scores: Floats,
     ) -> None:
         """Fill in what can only be said of a cluster beside others."""
-        units, nearest = self.study.prepared.units, nearest_clusters(self.sample, codes)
-        traits = strongest_traits(comparison, self.others, units, self.sample.rows)
+        nearest = nearest_clusters(self.sample, codes)
         for i, cluster in enumerate(clusters):
             cluster.reproducibility = float(scores[i])
             cluster.traits = [
@@ -289,6 +295,19 @@ class Describer:
             cluster.border = cluster.border_with(clusters[nearest[i]])
             if "valley" in dict(cluster.sides):
                 cluster.valley = cluster.border == "valley"
+
+    def _examples(self, cluster: Cluster) -> list[Example]:
+        """Return the typical rows as text, the columns of the cluster's traits first."""
+        X, most = self.study.table, _MAX_EXAMPLE_COLUMNS
+        names = [trait.column for trait in cluster.traits] + self.used[:most]
+        shown = list(dict.fromkeys([*names, *islice(self.columns, most)]))[:most]
+        return [
+            Example(
+                one_line(row_name(X, i)),
+                {name: _cell_text(self.read_cell(i, self.places[name])) for name in shown},
+            )
+            for i in cluster.typical_rows
+        ]
 
     def _profile(self, codes: Indices, comparison: Comparison) -> list[ProfileRow]:
         units, groups = self.study.prepared.units, self.study.groups
@@ -320,21 +339,6 @@ def _as_shown(column: Column, role: str, is_outcome: bool) -> Column:
         if column.time_dtype or 0 < np.unique(column.observed).size <= most:
             return as_categories(column)
     return column
-
-
-def _examples(
-    X: Table, places: Mapping[Hashable, int], cluster: Cluster, names: list[Hashable]
-) -> list[Example]:
-    """Return the cluster's typical rows as text, the columns of its traits first."""
-    shown = list(dict.fromkeys([trait.column for trait in cluster.traits] + names))
-    shown = shown[:_MAX_EXAMPLE_COLUMNS]
-    return [
-        Example(
-            one_line(row_name(X, i)),
-            {name: _cell_text(read_cell(X, i, places[name])) for name in shown},
-        )
-        for i in cluster.typical_rows
-    ]
 
 
 def _cell_text(cell: object) -> str:

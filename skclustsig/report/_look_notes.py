@@ -96,7 +96,7 @@ def _finding(look: Look, is_one_of_two: bool) -> list[str]:
 def _in_callers_terms(caveat: str, look: Look) -> str:
     """Replace positions in the prepared matrix by the table's rows and columns."""
     rows = look.study.rows
-    sources = [name for name, _ in look.preprocessor._outputs()]
+    sources = look.preprocessor._outputs()[0]
     caveat = _ROWS.sub(
         lambda found: ", ".join(str(rows[int(i)]) for i in found[0].split(", ")), caveat
     )

@@ -138,7 +138,7 @@ def _make_look(
     coder, columns = study.preprocessor._as_codes(), study.prepared.columns
     types = [
         "nominal" if _is_category(columns[name]) else "continuous"
-        for name, _ in coder._outputs()
+        for name in coder._outputs()[0]
     ]
     return Look(study, coder, LatentClassClustering(column_types=types, **params))
 

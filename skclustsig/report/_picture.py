@@ -1,7 +1,8 @@
 """Choose the two directions along which a report draws the rows."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -28,43 +29,47 @@ _N_NEIGHBOURS = 5
 _PROBE_ROWS = 600
 # An axis is named for up to three columns that correlate with it at least this much.
 _MIN_CORRELATION = 0.3
+_PARTING = "the directions that best tell the {}s apart"
 
 
 @dataclass
 class Features:
     """The prepared columns of the rows that are drawn."""
 
-    values: Floats
-    #: The table's column that each comes from, its title, and the end of that.
-    columns: Sequence[Hashable]
-    titles: Sequence[str]
-    endings: Sequence[str]
-    #: The table's own values, for those that stand for one numeric column each.
-    sources: Mapping[int, Floats]
-    units: Mapping[int, str]
+    prepared: Prepared
+    rows: Indices
+    #: The titles of the table's columns.
+    titles: Mapping[Hashable, str]
 
-    @classmethod
-    def of(
-        cls,
-        prepared: Prepared,
-        titles: Mapping[Hashable, str],
-        endings: Sequence[str],
-        rows: Indices,
-    ) -> "Features":
-        names = prepared.sources
-        plain = {j: name for j, name in enumerate(names) if not endings[j]}
-        return cls(
-            prepared.matrix[rows],
-            names,
-            [titles[n] + one_line(e) for n, e in zip(names, endings, strict=True)],
-            endings,
-            {j: prepared.columns[name].values[rows] for j, name in plain.items()},
-            {j: prepared.units.get(name, "") for j, name in plain.items()},
-        )
+    @cached_property
+    def values(self) -> Floats:
+        return self.prepared.matrix[self.rows]
+
+    @cached_property
+    def centred(self) -> Floats:
+        return self.values - self.values.mean(axis=0)
+
+    @cached_property
+    def norms(self) -> Floats:
+        return np.sqrt(np.einsum("ij,ij->j", self.centred, self.centred))
+
+    def title(self, j: int) -> str:
+        name, ending = self.prepared.sources[j], self.prepared.endings[j]
+        return self.titles[name] + one_line(ending)
+
+    def is_plain(self, j: int) -> bool:
+        """Tell whether column j stands for one numeric column of the table."""
+        return not self.prepared.endings[j]
+
+    def ticks(self, j: int) -> Ticks:
+        """Return ticks for such a column, in the table's own values."""
+        name = self.prepared.sources[j]
+        own = self.prepared.columns[name].values[self.rows]
+        return _ticks(self.values[:, j], own, self.prepared.units.get(name, ""))
 
 
 def make_picture(
-    features: Features, sample: Sample, codes: Indices, coarsest: Indices, noun: str
+    features: Features, sample: Sample, codes: Indices, coarsest: Indices
 ) -> Picture:
     """Return the plainest view of the sample that parts the clusters about best.
 
@@ -73,7 +78,7 @@ def make_picture(
     n_rows, codes = np.count_nonzero(codes >= 0), codes[sample.rows]
     drawn = "" if len(codes) == n_rows else f" {len(codes):,} rows are drawn."
     n_features = features.values.shape[1]
-    if n_features <= 2 and len(features.sources) == n_features:
+    if n_features <= 2 and all(map(features.is_plain, range(n_features))):
         return _by_columns(features, tuple(range(n_features)), codes, drawn)
 
     partitions = [c for c in (codes, coarsest[sample.rows]) if c.any()]
@@ -86,7 +91,7 @@ def make_picture(
             parting_score := _agreement(parting, partitions)
         ) > score + _WORTHWHILE_GAIN:
             points, score = parting, parting_score
-            how = f"the directions that best tell the {noun}s apart"
+            how = _PARTING.format("cluster")
         pairs = {
             pair: _agreement(features.values[:, pair], partitions)
             for pair in _promising_pairs(features, codes)
@@ -99,20 +104,23 @@ def make_picture(
         f"The rows, seen along {how}. Each axis mixes columns, and is named for those "
         f"that rise (+) or fall (-) most along it.{drawn}"
     )
-    if any("=" in ending for ending in features.endings):
+    if "=" in "".join(features.prepared.endings):
         caption += " Any categories leave gaps, so a gap here proves nothing."
     return Picture(points * signs, codes, (*names, "Rows")[:2], caption)
+
+
+def for_level(picture: Picture, noun: str) -> Picture:
+    """Return a copy whose caption calls the groups by this noun."""
+    old, new = _PARTING.format("cluster"), _PARTING.format(noun)
+    return replace(picture, caption=picture.caption.replace(old, new))
 
 
 def _by_columns(
     features: Features, pair: tuple[int, ...], codes: Indices, drawn: str
 ) -> Picture:
-    titles = [features.titles[j] for j in pair]
+    titles = [features.title(j) for j in pair]
     caption = f"The rows by {' and '.join(titles)}, as prepared.{drawn}"
-    ticks = tuple(
-        _ticks(features.values[:, j], features.sources[j], features.units[j])
-        for j in pair
-    )
+    ticks = tuple(map(features.ticks, pair))
     axes = titles[0], titles[1] if len(pair) == 2 else "Rows"
     return Picture(features.values[:, pair], codes, axes, caption, ticks)
 
@@ -151,7 +159,7 @@ def _parting_view(components: Floats, codes: Indices) -> Floats:
 def _promising_pairs(features: Features, codes: Indices) -> Iterator[tuple[int, int]]:
     """Return pairs of the measurements whose means or spreads differ most."""
     values, sizes = features.values, np.bincount(codes)
-    total = values.var(axis=0) + np.finfo(float).tiny
+    total = features.norms**2 / len(values) + np.finfo(float).tiny
     squares = np.square(values - cluster_means(values, codes)[codes])
     # One typical row more keeps a tiny cluster's spread from being 0.
     within = (cluster_means(squares, codes) * sizes[:, None] + total) / sizes[:, None]
@@ -163,29 +171,29 @@ def _promising_pairs(features: Features, codes: Indices) -> Iterator[tuple[int, 
     tried = [
         j
         for j in np.argsort(-evidence)[: 4 * _N_COLUMNS_TRIED].tolist()
-        if j in features.sources and len(np.unique(values[:, j])) > FEW_VALUES
+        if features.is_plain(j) and len(np.unique(values[:, j])) > FEW_VALUES
     ]
     return combinations(tried[:_N_COLUMNS_TRIED], 2)
 
 
 def _name_axis(axis: Floats, features: Features) -> tuple[float, str]:
     """Return the sign with which an axis's main column rises, and the axis's name."""
-    values, axis = features.values - features.values.mean(axis=0), axis - axis.mean()
-    norms = linalg.norm(values, axis=0) * linalg.norm(axis)
-    correlations = axis @ values / np.where(norms > 0, norms, 1)
+    axis = axis - axis.mean()
+    norms = features.norms * linalg.norm(axis)
+    correlations = axis @ features.centred / np.where(norms > 0, norms, 1)
     # Of two opposite categories, the later is named, as in the profile.
     strength = np.round(abs(correlations), 9)
     order = np.argsort(strength, kind="stable")[::-1][:12]
     least = max(_MIN_CORRELATION, 0.6 * strength[order[0]])
     by_column: dict[Hashable, int] = {}
     for j in order[strength[order] >= least]:
-        by_column.setdefault(features.columns[j], j)
+        by_column.setdefault(features.prepared.sources[j], j)
     main = list(by_column.values())
     if not main:
         return 1.0, "many columns, each a little"
     sign = float(np.sign(correlations[main[0]]))
     return sign, ", ".join(
-        f"{features.titles[j]} ({'+' if sign * correlations[j] > 0 else '-'})"
+        f"{features.title(j)} ({'+' if sign * correlations[j] > 0 else '-'})"
         for j in main[:3]
     )
 

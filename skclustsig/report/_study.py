@@ -58,8 +58,6 @@ class Study:
     #: For each row of some weight, whether it has no value in any column used.
     is_blank: Mask
     prepared: Prepared
-    #: What follows its source in the name of each prepared column, such as "=yes".
-    endings: list[str]
     preprocessor: TablePreprocessor
     #: A decision for each column of the table, in their order.
     decisions: dict[Hashable, ColumnDecision]
@@ -144,16 +142,14 @@ def prepare_study(
             # The rules may have set it aside, or read its codes as amounts.
             if name not in prepared.columns or choice == "category":
                 column = read_raw(_take(X, rows), column_names(X).index(name), name)
-                reading = read_as_chosen(column, choice, preprocessor.decimal)
+                (reading,) = read_as_chosen([column], [choice], preprocessor.decimal)
                 prepared.columns[name] = reading.column
             decisions[name] = replace(decisions[name], role=role, reason=reason)
-    endings = [ending for _, ending in preprocessor._outputs()]
     return Study(
         X,
         rows,
         is_blank,
         prepared,
-        endings,
         preprocessor,
         decisions,
         named,
