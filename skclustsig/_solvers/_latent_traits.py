@@ -6,7 +6,6 @@ likelihood is integrated over fixed points, which makes it that of latent classe
 tied parameters: the same two matrix products give it and its gradient.
 """
 
-from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -31,6 +30,10 @@ _N_POINTS = (64, 128, 256)
 _MAX_TRAITS = 8
 # The search ends when a step adds less than this to the log-likelihood of a mean row.
 _TOL = 2e-5
+# A rough fit ends when a step adds less than this share of the new trait's charge.
+_ROUGH = 0.02
+# It decides alone if it gains this many times more, or less, than that charge.
+_PLAINLY = 2.0
 # The ratio of two such odds is still a float above zero.
 _MAX_LOGIT = 300.0
 
@@ -100,17 +103,32 @@ class TraitSearch:
         self._counts = (weights @ statistics)[:-1]
         self._margins = (self._counts + 0.1) / layout.column_totals(self._counts + 0.1)
 
-    def path(self) -> Iterator[TraitFit]:
-        """Yield the fit of 0, 1, 2, ... traits, each started from the one before."""
+    def best(self, charge: float) -> TraitFit:
+        """Return the traits that fit best, at this charge for each parameter.
+
+        Traits are added one by one. Each gets a rough fit, which mostly tells whether
+        it is worth its charge. Only close calls and the winner are fitted to the end.
+        """
         logs = np.log(self._margins)
         fit = TraitFit(logs[None], np.empty((2, 0)), float(self._counts @ logs))
-        yield fit
+        least_gain, is_finished = _TOL * self.weights.sum(), True
         # A trait shows only in two answers or more.
         for _ in range(min((self.layout.n_levels - 1).sum() // 2, _MAX_TRAITS)):
             coefficients = np.vstack([fit.coefficients, self._next_slopes(fit)])
-            shapes = np.pad(fit.shapes, [(0, 0), (0, 1)])
-            fit = self._maximize(coefficients, shapes)
-            yield fit
+            larger = TraitFit(coefficients, np.pad(fit.shapes, [(0, 0), (0, 1)]), np.nan)
+            n_more = larger.n_parameters(self.layout) - fit.n_parameters(self.layout)
+            cost = charge * n_more
+            larger = self._maximize(larger, max(_ROUGH * cost, least_gain))
+            gain = larger.log_likelihood - fit.log_likelihood
+            if gain < cost / _PLAINLY:
+                break
+            if is_close := gain < cost * _PLAINLY:
+                fit = fit if is_finished else self._maximize(fit, least_gain)
+                larger = self._maximize(larger, least_gain)
+                if larger.log_likelihood - fit.log_likelihood <= cost:
+                    return fit
+            fit, is_finished = larger, is_close
+        return fit if is_finished else self._maximize(fit, least_gain)
 
     def log_likelihood(self, fit: TraitFit) -> float:
         """Return the log-likelihood of these rows under traits fitted to any."""
@@ -140,8 +158,9 @@ class TraitSearch:
         _, (size,), (axis,) = randomized_svd(residuals, 1, n_iter=3, random_state=0)
         return (size * axis / np.sqrt(self._margins)).clip(-2, 2)
 
-    def _maximize(self, coefficients: Floats, shapes: Floats) -> TraitFit:
-        """Climb to the most probable traits, by L-BFGS."""
+    def _maximize(self, start: TraitFit, least_gain: float) -> TraitFit:
+        """Climb to the most probable traits by L-BFGS, until a step gains less."""
+        coefficients, shapes = start.coefficients, start.shapes
         total, n_traits = self.weights.sum(), shapes.shape[1]
         points = _points(n_traits)[0]
         weighted = self.statistics * self.weights[:, None].astype(self.statistics.dtype)
@@ -180,7 +199,7 @@ class TraitSearch:
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(low * units, high * units),
-            options={"ftol": _TOL * total / scale, "maxfun": 300},
+            options={"ftol": least_gain / scale, "maxfun": 300},
         )
         best = unpack(found.x)
         return TraitFit(*best, self._posterior(*best)[0])

@@ -146,7 +146,7 @@ def strongest_traits(
                 is_range[i, j],
                 units.get(numeric[j], ""),
             )
-            for j in np.argsort(-effects[i], kind="stable")[:_N_CANDIDATES]
+            for j in np.argsort(-effects[i].round(9), kind="stable")[:_N_CANDIDATES]
             if effects[i, j]
         ]
         for name in least:

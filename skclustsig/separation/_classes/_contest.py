@@ -1,9 +1,8 @@
 """Latent classes against latent traits: the lead in BIC, and its p-value from draws."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, xlogy
@@ -13,8 +12,6 @@ from skclustsig._solvers._latent_classes import ClassEM, ClassFit, Layout, poste
 from skclustsig._solvers._latent_traits import TraitFit, TraitSearch, draw_from_traits
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
 from skclustsig._typing import Floats, Mask
-
-Fit = TypeVar("Fit")
 
 # Any table of two columns can be written as classes; it takes three to identify them.
 MIN_COLUMNS = 3
@@ -59,26 +56,27 @@ def trait_score(em: ClassEM, fit: TraitFit) -> float:
 
 
 def _penalized(log_likelihood: float, n_parameters: int, n_rows: float) -> float:
-    return log_likelihood - n_parameters * np.log(max(n_rows, 2)) / 2
+    return log_likelihood - n_parameters * _charge(n_rows)
 
 
-def _best(fits: Iterator[Fit], score: Callable[[Fit], float], patience: int) -> Fit:
-    """Return the best of ever larger fits, once so many in a row were no better."""
-    best, n_worse = next(fits), 0
-    while n_worse < patience and (fit := next(fits, None)) is not None:
-        best, n_worse = (fit, 0) if score(fit) > score(best) else (best, n_worse + 1)
-    return best
+def _charge(n_rows: float) -> float:
+    """Return what BIC takes from the log-likelihood for each parameter."""
+    return np.log(max(n_rows, 2)) / 2
 
 
 def best_classes(em: ClassEM, rng: np.random.Generator) -> ClassFit:
-    """Return the classes with the best BIC, however many."""
-    return _best(em.path(N_INIT, rng), partial(class_score, em), patience=2)
+    """Return the classes with the best BIC, once two more have been no better."""
+    fits = em.path(N_INIT, rng)
+    best = fit = next(fits)
+    while fit.k < best.k + 2:
+        fit = next(fits)
+        best = max(best, fit, key=partial(class_score, em))
+    return best
 
 
 def best_traits(em: ClassEM) -> TraitFit:
     """Return the traits with the best BIC."""
-    search = TraitSearch(em.layout, em.statistics, em.weights)
-    return _best(search.path(), partial(trait_score, em), patience=1)
+    return TraitSearch(em.layout, em.statistics, em.weights).best(_charge(em.total))
 
 
 def telling_columns(em: ClassEM, fit: ClassFit) -> Mask:
@@ -92,7 +90,7 @@ def telling_columns(em: ClassEM, fit: ClassFit) -> Mask:
         return np.add.reduceat(terms.sum(axis=0), layout.starts)
 
     gains = by_column(counts) - by_column(counts.sum(axis=0, keepdims=True))
-    return gains > (fit.k - 1) * (layout.n_levels - 1) * np.log(max(em.total, 2)) / 2
+    return gains > (fit.k - 1) * (layout.n_levels - 1) * _charge(em.total)
 
 
 @dataclass
