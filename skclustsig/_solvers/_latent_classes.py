@@ -140,7 +140,7 @@ def normalize_logs(joint: NDArray[Any]) -> NDArray[Any]:
     """Turn logs into shares along axis -2, in place; return the log of their total."""
     top = joint.max(axis=-2, keepdims=True)
     joint -= top
-    np.exp(np.maximum(joint, _LEAST_LOG_SHARE, out=joint), out=joint)
+    np.exp(joint.clip(_LEAST_LOG_SHARE, 0, out=joint), out=joint)
     total = joint.sum(axis=-2, keepdims=True)
     joint *= 1 / total
     return (top + np.log(total))[..., 0, :]
@@ -231,16 +231,20 @@ class ClassEM:
         """Return the log-likelihood of the table under these classes."""
         return float(posterior(self.layout, sums, self.statistics)[1] @ self.weights)
 
-    def run(self, starts: Floats, to_beat: float = -np.inf) -> ClassFit:
+    def run(
+        self, starts: Floats, to_beat: float = -np.inf, least_gain: float = 0.0
+    ) -> ClassFit:
         """Run EM from starts of shape (n_starts, k, n_statistics); return the best.
 
-        It gives up if none is better than ``to_beat`` after the trial.
+        It gives up if none is better than ``to_beat`` after the trial. It ends early
+        once a cycle adds less than ``least_gain`` to the log-likelihood.
         """
+        least_gain = max(least_gain, self._least_gain)
         sums, before, n_iter = starts, np.full(len(starts), -np.inf), 0
         while True:
             sums, reached = self._cycle(sums, self.weights)
             n_iter += 3
-            converged = bool((reached - before < self._least_gain).all())
+            converged = bool((reached - before < least_gain).all())
             is_tried = n_iter == 3 * _TRIAL_CYCLES
             is_beaten = is_tried and reached.max() < to_beat
             if converged or is_beaten or n_iter >= self.max_iter:

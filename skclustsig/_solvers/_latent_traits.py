@@ -6,7 +6,8 @@ likelihood is integrated over fixed points, which makes it that of latent classe
 tied parameters: the same two matrix products give it and its gradient.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,8 +31,8 @@ _N_POINTS = (64, 128, 256)
 _MAX_TRAITS = 8
 # The search ends when a step adds less than this to the log-likelihood of a mean row.
 _TOL = 2e-5
-# A rough fit ends when a step adds less than this share of the new trait's charge.
-_ROUGH = 0.02
+# A rough fit ends when three steps add less than this share of the trait's charge.
+_ROUGH = 0.1
 # It decides alone if it gains this many times more, or less, than that charge.
 _PLAINLY = 2.0
 # The ratio of two such odds is still a float above zero.
@@ -93,6 +94,11 @@ def draw_from_traits(
     return draw_levels(layout, _chances(layout, fit.coefficients, traits), rng)
 
 
+def _is_slow(least_gain: float, path: list[float]) -> bool:
+    """Tell whether the last three steps gained less; one short step says little."""
+    return len(path) > 3 and path[-1] - path[-4] < least_gain
+
+
 class TraitSearch:
     """Fits latent traits to the statistics of weighted rows of categories."""
 
@@ -111,24 +117,28 @@ class TraitSearch:
         """
         logs = np.log(self._margins)
         fit = TraitFit(logs[None], np.empty((2, 0)), float(self._counts @ logs))
-        least_gain, is_finished = _TOL * self.weights.sum(), True
+        is_finished = True
         # A trait shows only in two answers or more.
         for _ in range(min((self.layout.n_levels - 1).sum() // 2, _MAX_TRAITS)):
             coefficients = np.vstack([fit.coefficients, self._next_slopes(fit)])
             larger = TraitFit(coefficients, np.pad(fit.shapes, [(0, 0), (0, 1)]), np.nan)
             n_more = larger.n_parameters(self.layout) - fit.n_parameters(self.layout)
             cost = charge * n_more
-            larger = self._maximize(larger, max(_ROUGH * cost, least_gain))
+            larger = self._maximize(larger, partial(_is_slow, _ROUGH * cost))
             gain = larger.log_likelihood - fit.log_likelihood
             if gain < cost / _PLAINLY:
                 break
             if is_close := gain < cost * _PLAINLY:
-                fit = fit if is_finished else self._maximize(fit, least_gain)
-                larger = self._maximize(larger, least_gain)
+                fit = fit if is_finished else self._maximize(fit)
+                larger = self._maximize(larger)
                 if larger.log_likelihood - fit.log_likelihood <= cost:
                     return fit
             fit, is_finished = larger, is_close
-        return fit if is_finished else self._maximize(fit, least_gain)
+        return fit if is_finished else self._maximize(fit)
+
+    def refit(self, fit: TraitFit, goal: float) -> TraitFit:
+        """Return the traits, moved towards these rows until they have gained so much."""
+        return self._maximize(fit, lambda path: path[-1] - path[0] > goal)
 
     def log_likelihood(self, fit: TraitFit) -> float:
         """Return the log-likelihood of these rows under traits fitted to any."""
@@ -137,11 +147,15 @@ class TraitSearch:
         return self._posterior(fit.coefficients, fit.shapes)[0]
 
     def _posterior(
-        self, coefficients: Floats, shapes: Floats
+        self, coefficients: Floats, shapes: Floats, traits: Floats | None = None
     ) -> tuple[float, NDArray[Any], Floats]:
-        """Return the log-likelihood, the points' shares of the rows, and chances."""
+        """Return the log-likelihood, the points' shares of the rows, and chances.
+
+        ``traits`` are those at the points, if they are at hand.
+        """
         points, log_weights = _points(shapes.shape[1])
-        chances = _chances(self.layout, coefficients, _shaped(points, shapes)[0])
+        traits = _shaped(points, shapes)[0] if traits is None else traits
+        chances = _chances(self.layout, coefficients, traits)
         terms = np.column_stack([np.log(chances), log_weights])
         shares = terms.astype(self.statistics.dtype) @ self.statistics.T
         return float(normalize_logs(shares) @ self.weights), shares, chances
@@ -158,8 +172,13 @@ class TraitSearch:
         _, (size,), (axis,) = randomized_svd(residuals, 1, n_iter=3, random_state=0)
         return (size * axis / np.sqrt(self._margins)).clip(-2, 2)
 
-    def _maximize(self, start: TraitFit, least_gain: float) -> TraitFit:
-        """Climb to the most probable traits by L-BFGS, until a step gains less."""
+    def _maximize(
+        self, start: TraitFit, is_enough: Callable[[list[float]], bool] | None = None
+    ) -> TraitFit:
+        """Climb to the most probable traits, by L-BFGS.
+
+        ``is_enough`` sees the log-likelihood at the start and after each step.
+        """
         coefficients, shapes = start.coefficients, start.shapes
         total, n_traits = self.weights.sum(), shapes.shape[1]
         points = _points(n_traits)[0]
@@ -170,16 +189,25 @@ class TraitSearch:
             np.tile(by_level, n_traits + 1), np.full(shapes.size, np.sqrt(total) / 2)
         )
 
+        reached: list[float] = []  # At every point tried,
+        stepped: list[float] = []  # and at those that were taken.
+
+        def check(_: Floats) -> None:
+            stepped.append(reached[-1])
+            if is_enough and is_enough([reached[0], *stepped]):
+                raise StopIteration
+
         def unpack(x: Floats) -> tuple[Floats, Floats]:
             first, last = np.split(x / units, [coefficients.size])
             return first.reshape(coefficients.shape), last.reshape(shapes.shape)
 
         def loss(x: Floats) -> tuple[float, Floats]:
             coefficients, shapes = unpack(x)
-            log_likelihood, shares, chances = self._posterior(coefficients, shapes)
+            traits, by_shape = _shaped(points, shapes)
+            log_likelihood, shares, chances = self._posterior(coefficients, shapes, traits)
+            reached.append(log_likelihood)
             counts = (shares @ weighted)[:, :-1]
             excess = counts - chances * self.layout.column_totals(counts)
-            traits, by_shape = _shaped(points, shapes)
             slopes = coefficients[1:]
             gradient = [
                 excess.sum(axis=0),
@@ -197,9 +225,10 @@ class TraitSearch:
             loss,
             np.append(coefficients, shapes) * units,
             jac=True,
+            callback=check,
             method="L-BFGS-B",
             bounds=Bounds(low * units, high * units),
-            options={"ftol": least_gain / scale, "maxfun": 300},
+            options={"ftol": _TOL * total / scale, "maxfun": 300},
         )
         best = unpack(found.x)
         return TraitFit(*best, self._posterior(*best)[0])

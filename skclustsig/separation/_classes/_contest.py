@@ -22,6 +22,8 @@ N_INIT = 3
 _PURE = 0.9
 # Data this many standard deviations above all draws will not be caught by more draws.
 _PLAIN_MARGIN = 5.0
+# Cycles of EM that gain this share of the data's lead will not add up to half of it.
+_NEGLIGIBLE = 0.005
 
 
 def class_em(layout: Layout, codes: Floats, weights: Floats) -> ClassEM:
@@ -99,7 +101,8 @@ class DrawnLead:
 
     A first look refits only the data's classes. The traits are held, and credited with
     the least that a refit would gain, which flatters the classes. If their lead is then
-    even half the data's, both models are searched afresh, as they were on the data.
+    even half the data's, the traits are refitted too. If it still is, both models are
+    searched afresh, as they were on the data.
     """
 
     layout: Layout
@@ -122,9 +125,18 @@ class DrawnLead:
         to_beat = trait_score(em, traits) + least_gain
         # EM may give up on classes that trail by as much as they lead on the data.
         charge = contest_score(em, self.classes._replace(log_likelihood=0))
-        classes = em.run(self.classes.sums[None], to_beat - charge - self.observed)
-        lead = contest_score(em, classes) - to_beat
-        if lead < self.observed / 2:
+        classes = em.run(
+            self.classes.sums[None],
+            to_beat - charge - self.observed,
+            _NEGLIGIBLE * self.observed,
+        )
+        lead, limit = contest_score(em, classes) - to_beat, self.observed / 2
+        if lead >= limit and traits.n_traits:
+            # Steep traits fit their own draws badly, until they adapt to the points
+            # of integration as they did on the data.
+            traits = held.refit(traits, least_gain + lead)
+            lead = contest_score(em, classes) - trait_score(em, traits)
+        if lead < limit:
             return lead
         return contest_score(em, best_classes(em, rng)) - trait_score(
             em, best_traits(em)
