@@ -172,6 +172,18 @@ class TraitSearch:
         _, (size,), (axis,) = randomized_svd(residuals, 1, n_iter=3, random_state=0)
         return (size * axis / np.sqrt(self._margins)).clip(-2, 2)
 
+    def _curvatures(self, fit: TraitFit) -> Floats:
+        """Return each parameter's information, were the rows' traits known."""
+        traits, by_shape = _shaped(_points(fit.n_traits)[0], fit.shapes)
+        _, shares, chances = self._posterior(fit.coefficients, fit.shapes, traits)
+        expected = chances * (shares @ self.weights)[:, None]
+        design = np.column_stack([np.ones(len(traits)), traits])
+        by_level = np.square(design).T @ (expected * (1 - chances))
+        slopes = fit.coefficients[1:, None]
+        spreads = np.square(slopes - self.layout.column_totals(chances * slopes))
+        by_point = (expected * spreads).sum(axis=2).T
+        return np.append(by_level, (np.square(by_shape) * by_point).sum(axis=1)) + 1
+
     def _maximize(
         self, start: TraitFit, is_enough: Callable[[list[float]], bool] | None = None
     ) -> TraitFit:
@@ -184,11 +196,7 @@ class TraitSearch:
         points = _points(n_traits)[0]
         weighted = self.statistics * self.weights[:, None].astype(self.statistics.dtype)
         # In these units the curvature is about the same in every direction.
-        by_level = np.sqrt(self._counts + 1) / 2
-        units = np.append(
-            np.tile(by_level, n_traits + 1), np.full(shapes.size, np.sqrt(total) / 2)
-        )
-
+        units = np.sqrt(self._curvatures(start))
         reached: list[float] = []  # At every point tried,
         stepped: list[float] = []  # and at those that were taken.
 
