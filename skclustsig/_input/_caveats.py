@@ -13,6 +13,7 @@ import numpy as np
 from skclustsig._input._frames import as_array, frame_library
 from skclustsig._input._limits import FEW_POINTS
 from skclustsig._input._outliers import isolated_rows
+from skclustsig._input._wording import list_some
 from skclustsig._typing import Floats, Labels, Matrix
 
 # A column this many times wider than the next holds 99% of their joint variance.
@@ -110,11 +111,14 @@ def outlier_caveats(X: object, rows: Labels) -> list[str]:
     far = rows[isolated_rows(X)].tolist()
     if not far:
         return []
-    listed = ", ".join(map(str, far[:FEW_POINTS]))
-    more = f" and {len(far) - FEW_POINTS} more" if len(far) > FEW_POINTS else ""
+    if len(far) == 1:
+        return [
+            f"The point in row {far[0]} (counting from 0) lies far from the rest. It "
+            "may be an outlier."
+        ]
     return [
-        f"A few points, in row(s) {listed}{more} (counting from 0), lie far from the "
-        "rest. They may be outliers, or a small cluster."
+        f"A few points, in rows {list_some(far, FEW_POINTS)} (counting from 0), lie "
+        "far from the rest. They may be outliers, or a small cluster."
     ]
 
 

@@ -20,10 +20,13 @@ from skclustsig._input._frames import (
     frame_library,
     is_missing,
 )
+from skclustsig._input._wording import list_columns
 from skclustsig._typing import Floats
 
 #: The values of ``Column.time_dtype``. A time of day counts from midnight.
 DATE, DURATION, TIME_OF_DAY = "M8[us]", "m8[us]", "m8[ns]"
+# More levels, mostly of one row each, are ids or amounts, whose order is of no use.
+_MAX_SORTED = 10_000
 
 
 @dataclass
@@ -85,8 +88,8 @@ def read_columns(X: Table) -> list[Column]:
     columns = [read_column(X, j, name) for j, name in enumerate(column_names(X))]
     if names := [c.name for c in columns if np.isinf(c.values).any()]:
         raise ValueError(
-            f"X has infinity in column(s) {', '.join(map(repr, names))}. Replace it "
-            "with NaN, which counts as missing."
+            f"X has infinity in {list_columns(names)}. Replace it with NaN, which "
+            "counts as missing."
         )
     return columns
 
@@ -183,6 +186,8 @@ def _from_objects(column: Column) -> Column:
         if all(isinstance(_plain_time(level), types) for level in levels):
             ticks = [to_ticks(_plain_time(level)) for level in levels]
             return Column(name, column.recoded(ticks), time_dtype=time_dtype)
+    if len(levels) > max(_MAX_SORTED, 0.75 * len(column.values)):
+        return column
     # Sorted levels keep results from depending on the order of the rows.
     order = sorted(range(len(levels)), key=list(map(str, levels)).__getitem__)
     values = column.recoded(np.argsort(order).tolist())

@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from skclustsig._input._columns import Column, read_columns
 from skclustsig._input._frames import as_rows, as_table, column_names, frame_library
+from skclustsig._input._wording import counted, list_some
 from skclustsig._typing import Floats, Indices
 
 # Whole numbers are codes if they are few, or not many and each is common. To read ages
@@ -44,10 +45,10 @@ class Categories:
         rows = np.flatnonzero(codes >= 0)
         if unseen := [level for level in levels if level not in known]:
             warnings.warn(
-                f"{self.name} has {list_levels(unseen)} in {len(codes) - len(rows):,} "
-                "row(s), which fit did not see. They are adjusted by the average "
-                "effect, so their clusters may be wrong. To estimate their own "
-                "effect, fit again with these rows included.",
+                f"{self.name} has {list_levels(unseen)} in "
+                f"{counted(len(codes) - len(rows), 'row')}, which fit did not see. "
+                "Such rows are adjusted by the average effect, so their clusters may "
+                "be wrong. To estimate their own effect, fit again with them included.",
                 UserWarning,
                 stacklevel=2,
             )
@@ -76,8 +77,8 @@ class Curve:
             )
         if n_gaps := np.isnan(column.values).sum():
             raise ValueError(
-                f"{self.name} is missing in {n_gaps:,} row(s), which therefore cannot "
-                "be adjusted. Fill the gaps or drop those rows."
+                f"{self.name} is missing in {counted(n_gaps, 'row')}, which therefore "
+                "cannot be adjusted. Fill the gaps or drop such rows."
             )
         # In units of the range, as the cube of a date in microseconds loses all digits.
         start, span = self.knots[0], np.ptp(self.knots)
@@ -120,8 +121,9 @@ class Design:
         columns, names = _read(covariates, n_rows)
         if len(columns) != len(self.terms):
             raise ValueError(
-                f"covariates has {len(columns)} column(s), and had {len(self.terms)} "
-                "in fit. Pass the same covariates, in the same order."
+                f"covariates has {counted(len(columns), 'column')}, and had "
+                f"{len(self.terms)} in fit. Pass the same covariates, in the same "
+                "order."
             )
         if names and self.frame_names and names != self.frame_names:
             raise ValueError(
@@ -153,8 +155,7 @@ def read_covariates(covariates: Any, n_rows: int) -> Design:
 def list_levels(levels: list[Any]) -> str:
     """Return the first few levels as text."""
     words = ["a gap" if level is None else repr(level) for level in levels]
-    n_more = len(words) - _MAX_LISTED
-    return ", ".join(words[:_MAX_LISTED]) + (f" and {n_more} more" * (n_more > 0))
+    return list_some(words, _MAX_LISTED)
 
 
 def _read(
@@ -231,7 +232,8 @@ def _term(name: str, column: Column) -> tuple[Categories | Curve | None, list[st
             )
     if n_gaps:
         notes.append(
-            f"{name} is missing in {n_gaps:,} row(s), which count as one more category."
+            f"{name} is missing in {counted(n_gaps, 'row')}. Such rows count as one "
+            "more category."
         )
     return Categories(name, _levels_and_codes(column)[0]), notes
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from skclustsig._input._wording import counted
 from skclustsig._typing import Floats, Labels, MatrixLike
 
 #: A frame or a two-dimensional array. No frame library is required, so their types
@@ -134,9 +135,10 @@ def as_table(X: Any, name: str = "X") -> Table:
             f"{type(X).__name__} of shape {table.shape}. {advice}"
         )
     if 0 in table.shape:
+        # scikit-learn's estimator checks look for these very words.
         raise ValueError(
-            f"{name} has {table.shape[0]} row(s) and {table.shape[1]} feature(s) "
-            f"(shape={table.shape}) while a minimum of 1 is required."
+            f"{name} has {counted(table.shape[0], 'row')} and {table.shape[1]} "
+            f"feature(s) (shape={table.shape}) while a minimum of 1 is required."
         )
     return table
 

@@ -24,6 +24,7 @@ from skclustsig._input._frames import (
     unmask,
 )
 from skclustsig._input._limits import MAX_PAIRWISE_ROWS, MAX_RESAMPLES
+from skclustsig._input._wording import counted, list_columns
 from skclustsig._typing import Floats, MatrixLike
 
 _MIXED_DATA_ADVICE = (
@@ -155,7 +156,9 @@ def check_data(
     min_rows = min_rows if reset else 1
     if accept_rows and len((X := as_rows(X)).shape) != 2:
         if not X.shape or len(X) < min_rows:
-            raise ValueError(f"X must hold at least {min_rows} sample(s); got {X!r}.")
+            raise ValueError(
+                f"X must hold at least {counted(min_rows, 'sample')}; got {X!r}."
+            )
         if estimator is not None and reset:
             for name in ("n_features_in_", "feature_names_in_"):
                 vars(estimator).pop(name, None)
@@ -165,8 +168,9 @@ def check_data(
     if is_frame and accept_mixed:
         if X.shape[0] < min_rows or X.shape[1] == 0:
             raise ValueError(
-                f"X has {X.shape[0]} sample(s) and {X.shape[1]} feature(s); at least "
-                f"{min_rows} and 1 are required."
+                f"X has {counted(X.shape[0], 'sample')} and "
+                f"{counted(X.shape[1], 'feature')}; at least {min_rows} and 1 are "
+                "required."
             )
         checked = X
     else:
@@ -268,11 +272,6 @@ def check_weights(sample_weight: ArrayLike, n_rows: int) -> Floats:
     return weights
 
 
-def _list_columns(names: list[Any]) -> str:
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return ", ".join(map(repr, names[:8])) + more
-
-
 def _is_text(column: NDArray[Any]) -> bool:
     """Tell whether a column holds words or dates; numbers in strings are not text."""
     if column.dtype.kind in "mM":
@@ -305,8 +304,7 @@ def _reject_text_columns(X: Any) -> None:
         return
     if names := [name for name, column in suspects.items() if _is_text(column)]:
         raise ValueError(
-            f"X has text or dates in column(s) {_list_columns(names)}. "
-            + _MIXED_DATA_ADVICE
+            f"X has text or dates in {list_columns(names)}. " + _MIXED_DATA_ADVICE
         )
 
 
@@ -319,6 +317,6 @@ def _reject_non_finite(X: Any, names: list[Any]) -> None:
         columns = np.flatnonzero(~np.isfinite(X).all(axis=0))
     if columns.size:
         raise ValueError(
-            "X has missing values (NaN) or infinity in column(s) "
-            f"{_list_columns([names[j] for j in columns])}. " + _MIXED_DATA_ADVICE
+            "X has missing values (NaN) or infinity in "
+            f"{list_columns([names[j] for j in columns])}. " + _MIXED_DATA_ADVICE
         )

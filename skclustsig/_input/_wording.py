@@ -1,4 +1,4 @@
-"""Users' own text, made fit to stand in a sentence."""
+"""Users' own text, lists and counts, made fit to stand in a sentence."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -41,6 +41,27 @@ def short_names(names: Sequence[Hashable], width: int = _WIDTH) -> list[str]:
 
 def list_names(names: Sequence[Hashable], at_most: int = 8) -> str:
     """Return the first names, and how many more there are."""
-    if len(names) <= at_most + 1:
-        return ", ".join(short_names(names))
-    return f"{list_names(names[:at_most], at_most)} and {len(names) - at_most:,} more"
+    # One more takes no more room than to say that there is one more.
+    n_shown = at_most + (len(names) == at_most + 1)
+    return list_some([*short_names(names[:n_shown]), *names[n_shown:]], n_shown)
+
+
+def list_some(items: Sequence[object], at_most: int = 12) -> str:
+    """Return the first items as they are, and how many more there are."""
+    listed, n_more = ", ".join(map(str, items[:at_most])), len(items) - at_most
+    return f"{listed} and {n_more:,} more" if n_more > 0 else listed
+
+
+def list_columns(names: Sequence[Hashable]) -> str:
+    """Return, say, "column 'a'" or "columns 'a', 'b'", for an error message."""
+    return f"{plural('column', len(names))} {list_some([*map(repr, names)], 8)}"
+
+
+def plural(noun: str, count: int) -> str:
+    """Return the noun in the form that fits so many."""
+    return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return, say, "1 row" or "1,200 rows"."""
+    return f"{count:,} {plural(noun, count)}"

@@ -121,7 +121,9 @@ class TraitSearch:
         # A trait shows only in two answers or more.
         for _ in range(min((self.layout.n_levels - 1).sum() // 2, _MAX_TRAITS)):
             coefficients = np.vstack([fit.coefficients, self._next_slopes(fit)])
-            larger = TraitFit(coefficients, np.pad(fit.shapes, [(0, 0), (0, 1)]), np.nan)
+            larger = TraitFit(
+                coefficients, np.pad(fit.shapes, [(0, 0), (0, 1)]), np.nan
+            )
             n_more = larger.n_parameters(self.layout) - fit.n_parameters(self.layout)
             cost = charge * n_more
             larger = self._maximize(larger, partial(_is_slow, _ROUGH * cost))
@@ -137,7 +139,7 @@ class TraitSearch:
         return fit if is_finished else self._maximize(fit)
 
     def refit(self, fit: TraitFit, goal: float) -> TraitFit:
-        """Return the traits, moved towards these rows until they have gained so much."""
+        """Return the traits, fitted to these rows until they have gained ``goal``."""
         return self._maximize(fit, lambda path: path[-1] - path[0] > goal)
 
     def log_likelihood(self, fit: TraitFit) -> float:
@@ -212,7 +214,9 @@ class TraitSearch:
         def loss(x: Floats) -> tuple[float, Floats]:
             coefficients, shapes = unpack(x)
             traits, by_shape = _shaped(points, shapes)
-            log_likelihood, shares, chances = self._posterior(coefficients, shapes, traits)
+            log_likelihood, shares, chances = self._posterior(
+                coefficients, shapes, traits
+            )
             reached.append(log_likelihood)
             counts = (shares @ weighted)[:, :-1]
             excess = counts - chances * self.layout.column_totals(counts)

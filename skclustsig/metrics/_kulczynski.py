@@ -9,6 +9,7 @@ from sklearn.utils.extmath import safe_sparse_dot
 
 from skclustsig._input._column_types import check_same_columns
 from skclustsig._input._frames import column_names, frame_library
+from skclustsig._input._wording import counted
 from skclustsig._typing import Floats, MatrixLike
 from skclustsig.metrics._gower import check_square_size
 
@@ -31,8 +32,8 @@ def _sizes(X: Any, name: str) -> Floats:
     sizes = np.asarray(X.sum(axis=1)).ravel()
     if (empty := np.flatnonzero(sizes == 0)).size:
         raise ValueError(
-            f"{name} has {empty.size} row(s) without any presence, for which the "
-            "Kulczynski distance is not defined. Drop them."
+            f"{name} has {counted(empty.size, 'row')} without any presence, for which "
+            "the Kulczynski distance is not defined. Drop such rows."
         )
     return sizes
 

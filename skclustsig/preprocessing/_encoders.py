@@ -102,10 +102,10 @@ def encode_numbers(
         own = encoders[batch]
         if rows := [i for i, e in enumerate(own) if e.logarithm]:
             figures = [(m.start, m.unit) for e in own if (m := e.logarithm)]
-            stack[rows] = Logarithm(*np.transpose(figures)[..., None])(stack[rows])
+            stack[rows] = Logarithm(*np.array(figures).T[..., None])(stack[rows])
         if rows := [i for i, e in enumerate(own) if e.fences]:
-            limits = [(m.low, m.high, m.unit) for e in own if (m := e.fences)]
-            stack[rows] = Fences(*np.transpose(limits)[..., None])(stack[rows])
+            limits = [(f.low, f.high, f.unit) for e in own if (f := e.fences)]
+            stack[rows] = Fences(*np.array(limits).T[..., None])(stack[rows])
         stack -= np.array([e.centre for e in own])[:, None]
         stack /= np.array([e.spread for e in own])[:, None]
         yield stack
@@ -120,7 +120,9 @@ def fit_encoders(
     """Return each column's encoder, and add what it does to the reading's steps."""
     encoders = {j: _make_encoder(r, choices[j], scale) for j, r in readings.items()}
     numbers = {
-        j: e for j, e in encoders.items() if isinstance(e, NumberEncoder) and not e.circle
+        j: e
+        for j, e in encoders.items()
+        if isinstance(e, NumberEncoder) and not e.circle
     }
     for block in blocks:
         members = [numbers.pop(j) for j in block]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from skclustsig._typing import Mask
 from skclustsig.preprocessing._patterns import FEW_VALUES
@@ -21,6 +22,8 @@ _SEVERAL = 3
 _MAX_RATINGS = 200
 # Two columns leave their usual value together, if they share so many of such rows.
 _SAME_ROWS = 0.9
+# Memory for all pairs of columns would grow with the square of their number.
+_PAIRED_AT_ONCE = 200
 
 
 def columns_by_kinds(
@@ -103,7 +106,10 @@ def _two_part(readings: Sequence[Reading], lopsided: list[int]) -> list[int]:
     if len(jumps) < 2:
         return []
     has_jumped = np.array(list(jumps.values()), dtype=np.float32)
-    is_known = np.array([~np.isnan(readings[j].column.values) for j in jumps])
-    both, either = has_jumped @ has_jumped.T, has_jumped @ is_known.T
-    is_same = both > _SAME_ROWS * (either + either.T - both)
-    return [j for j, n in zip(jumps, is_same.sum(axis=1), strict=True) if n > 1]
+    is_known = np.float32(1) - np.isnan([readings[j].column.values for j in jumps])
+    n_same: list[int] = []
+    for own in gen_batches(len(jumps), _PAIRED_AT_ONCE):
+        both = has_jumped[own] @ has_jumped.T
+        either = has_jumped[own] @ is_known.T + is_known[own] @ has_jumped.T - both
+        n_same.extend(np.count_nonzero(both > _SAME_ROWS * either, axis=1))
+    return [j for j, n in zip(jumps, n_same, strict=True) if n > 1]

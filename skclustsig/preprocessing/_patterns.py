@@ -120,5 +120,3 @@ def are_serial(values: Floats, ordered: Floats) -> bool:
     # Random ids are long, and pass Kolmogorov's test of an even spread. Fewer rows
     # cannot tell that from a bell curve.
     return n_rows >= 100 and ordered[-1] >= 5e5 and unevenness < 1.6 / np.sqrt(n_rows)
-
-

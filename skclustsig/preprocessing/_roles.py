@@ -157,7 +157,7 @@ def settle_period(reading: Reading, choice: str | None, given: float | None) -> 
 
 def has_value(columns: Iterable[Column]) -> Mask:
     """Flag the rows that have a value in any of the columns."""
-    return ~find_gaps(columns).all(axis=0)
+    return ~np.asarray(find_gaps(columns).all(axis=0))
 
 
 def find_gaps(columns: Iterable[Column]) -> Mask:

@@ -19,6 +19,7 @@ from skclustsig._input._columns import Column
 from skclustsig._input._frames import Table, as_table, column_names, frame_library
 from skclustsig._input._misread import check_header, check_separator
 from skclustsig._input._validation import check_choice, rollback_on_error
+from skclustsig._input._wording import list_columns
 from skclustsig._typing import Floats, Mask
 from skclustsig.preprocessing._circles import Circle
 from skclustsig.preprocessing._encoders import (
@@ -226,7 +227,7 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
         is_gap = find_gaps(reading.column for reading in used.values())
         is_blank = np.asarray(is_gap.all(axis=0))
-        gappy = set(compress(encoders, (is_gap & ~is_blank).any(axis=1)))
+        gappy = set(compress(encoders, (is_gap & ~is_blank).sum(axis=1)))
         self.decisions_, columns = {}, {}
         decision = cache(ColumnDecision)  # Thousands of columns share a few.
         for j, (name, (role, reason)) in enumerate(zip(names, roles, strict=True)):
@@ -254,7 +255,16 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             for kinds, own in roles_by_kinds.items()
         }
         return Prepared(
-            matrix, sources, endings, is_filled, is_blank, columns, units, unclear, by_kinds, ids
+            matrix,
+            sources,
+            endings,
+            is_filled,
+            is_blank,
+            columns,
+            units,
+            unclear,
+            by_kinds,
+            ids,
         )
 
     def _as_codes(self) -> Self:
@@ -332,8 +342,8 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
             places = {name: j for j, name in enumerate(_unique_names(X))}
             if absent := [name for name in self._encoders if name not in places]:
                 raise ValueError(
-                    f"X lacks the column(s) {absent}, which were used in fit. Add "
-                    "them; their values may be missing."
+                    f"X lacks the {list_columns(absent)}, used in fit. Add "
+                    "every such column, even if all its values are missing."
                 )
             return places
         if X.shape[1] != self.n_features_in_:
@@ -373,7 +383,9 @@ class TablePreprocessor(TransformerMixin, BaseEstimator):
 
     def _encode(self, columns: Mapping[Hashable, Column]) -> Floats:
         numbers = {
-            name: e for name, e in self._encoders.items() if isinstance(e, NumberEncoder)
+            name: e
+            for name, e in self._encoders.items()
+            if isinstance(e, NumberEncoder)
         }
         parts = [*encode_numbers([*numbers.values()], [columns[n] for n in numbers])]
         for name, encoder in self._encoders.items():

@@ -85,7 +85,9 @@ def fit_logarithms(ordered: Floats, is_forced: Mask) -> Floats:
         with np.errstate(all="ignore"):
             even = np.where(skew > 0, (middle - start) ** 2 / skew, end - start)
         least = np.where(has_floor, *_quantiles(values, [0.5, 0.2], above)) - start
-        found[:, is_long] = sign * np.array([start, np.maximum(even, least)])[:, is_long]
+        found[:, is_long] = (
+            sign * np.array([start, np.maximum(even, least)])[:, is_long]
+        )
         is_open &= ~is_long
     return found
 

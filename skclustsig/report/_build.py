@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 from skclustsig._geometry._partitions import split_by
 from skclustsig._input._columns import Column
 from skclustsig._input._frames import cell_reader, row_name
-from skclustsig._input._wording import list_names, one_line
+from skclustsig._input._wording import counted, list_names, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.preprocessing._read import as_categories
 from skclustsig.report._compare import Comparison, compare
@@ -21,7 +21,6 @@ from skclustsig.report._content import (
     Example,
     Section,
     Verdict,
-    counted,
 )
 from skclustsig.report._levels import common_cells, families, make_tree, model_at
 from skclustsig.report._notes import (
@@ -141,7 +140,7 @@ class Describer:
         self.setting = Setting(n_rows, float(self.weights.sum()), named=study.named)
         self.profiles: dict[bytes, list[ProfileRow]] = {}
         self.reports: dict[str, ClusterReport] = {}
-        self.has_gaps = prepared.is_filled.any(axis=1)
+        self.has_gaps = np.asarray(prepared.is_filled.any(axis=1))
         in_table = prepared.columns if study.is_terms else decisions
         self.places = {name: j for j, name in enumerate(in_table)}
         self.read_cell = cell_reader(study.table)
@@ -176,7 +175,8 @@ class Describer:
             for key, codes in distinct.items()
         }
         self.repeats = {
-            key: repeated_categories(self.others, codes) for key, codes in distinct.items()
+            key: repeated_categories(self.others, codes)
+            for key, codes in distinct.items()
         }
 
     def report(
@@ -297,14 +297,17 @@ class Describer:
                 cluster.valley = cluster.border == "valley"
 
     def _examples(self, cluster: Cluster) -> list[Example]:
-        """Return the typical rows as text, the columns of the cluster's traits first."""
+        """Return a cluster's typical rows as text, the columns of its traits first."""
         X, most = self.study.table, _MAX_EXAMPLE_COLUMNS
         names = [trait.column for trait in cluster.traits] + self.used[:most]
         shown = list(dict.fromkeys([*names, *islice(self.columns, most)]))[:most]
         return [
             Example(
                 one_line(row_name(X, i)),
-                {name: _cell_text(self.read_cell(i, self.places[name])) for name in shown},
+                {
+                    name: _cell_text(self.read_cell(i, self.places[name]))
+                    for name in shown
+                },
             )
             for i in cluster.typical_rows
         ]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from skclustsig._input._wording import list_names, one_line
+from skclustsig._input._wording import counted, list_names, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.plot._report import Ticks
 from skclustsig.preprocessing import ColumnDecision
@@ -259,11 +259,6 @@ class Content:
     tree: Tree | None = None
     #: How to get at the other levels, for a reader who has Python at hand.
     hint: str = ""
-
-
-def counted(count: int, noun: str) -> str:
-    """Return, say, "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _and(names: list[str]) -> str:

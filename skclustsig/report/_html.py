@@ -4,10 +4,10 @@ import base64
 import math
 from collections import defaultdict
 
-from skclustsig._input._wording import list_names, one_line, short_names
+from skclustsig._input._wording import counted, list_names, one_line, short_names
 from skclustsig.plot._marks import cluster_colours
 from skclustsig.plot._report import clusters_png
-from skclustsig.report._content import Cluster, Content, Section, counted
+from skclustsig.report._content import Cluster, Content, Section
 from skclustsig.report._html_tables import (
     BORDERS,
     heat_table,

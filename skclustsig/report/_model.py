@@ -10,6 +10,7 @@ from sklearn.utils.metaestimators import available_if
 
 from skclustsig._input._annotated import unpack
 from skclustsig._input._frames import Table, as_table, column_names, take_rows
+from skclustsig._input._wording import list_columns
 from skclustsig._typing import Floats, Indices, Labels
 from skclustsig.preprocessing import TablePreprocessor
 from skclustsig.report._levels import LevelPredictor
@@ -122,7 +123,7 @@ class TablePipeline(Pipeline):
         X = as_table(X)
         if absent := [name for name in names if name not in column_names(X)]:
             raise ValueError(
-                f"X lacks the column(s) {absent}, which were adjusted for. New rows "
-                "need them too."
+                f"X lacks the {list_columns(absent)}. New rows need every column "
+                "that was adjusted for."
             )
         return {"covariates": select_columns(X, names)}

@@ -4,8 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from skclustsig._input._wording import counted
 from skclustsig.preprocessing import ColumnDecision
-from skclustsig.report._content import Content, Section, Tree, Verdict, counted
+from skclustsig.report._content import Content, Section, Tree, Verdict
 
 
 @dataclass

@@ -13,10 +13,10 @@ from skclustsig._input._annotated import unpack
 from skclustsig._input._frames import Table, as_table, column_names, take_rows
 from skclustsig._input._groups import read_groups
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
-from skclustsig._input._wording import one_line
+from skclustsig._input._wording import counted, list_columns, one_line
 from skclustsig._typing import Floats, Indices
 from skclustsig.report._assign import STRANGER
-from skclustsig.report._content import Cluster, Verdict, counted
+from skclustsig.report._content import Cluster, Verdict
 from skclustsig.report._levels import LevelPredictor
 from skclustsig.report._retest import retest_classes, retest_valleys
 from skclustsig.report._study import read_weights, select_columns, values_of
@@ -115,8 +115,9 @@ def replicate(
     wanted = [n for key in ("groups", "sample_weight") for n in named.get(key, [])]
     if absent := [name for name in wanted if name not in column_names(X)]:
         raise ValueError(
-            f"X lacks the column(s) {absent}, which held the first table's subjects or "
-            "weights. Add them: a subject for each row if all differ, or weights of 1."
+            f"X lacks the {list_columns(absent)}, which held the first table's "
+            "subjects or weights. Add a subject for each row if all differ, or weights "
+            "of 1."
         )
     weights = np.ones(X.shape[0])
     for name in named.get("sample_weight", []):

@@ -3,9 +3,9 @@
 import math
 import textwrap
 
-from skclustsig._input._wording import list_names, one_line
+from skclustsig._input._wording import counted, list_names, one_line
 from skclustsig.preprocessing._roles import describe_decisions
-from skclustsig.report._content import Cluster, Content, Section, counted
+from skclustsig.report._content import Cluster, Content, Section
 from skclustsig.report._traits import percent
 
 _WIDTH = 79

@@ -83,7 +83,9 @@ def study_terms(
         table,
         rows,
         is_blank,
-        Prepared(matrix, shown, [""] * len(shown), is_filled, is_blank, columns, {}, []),
+        Prepared(
+            matrix, shown, [""] * len(shown), is_filled, is_blank, columns, {}, []
+        ),
         TablePreprocessor(),
         dict.fromkeys(names, _A_TERM),
         weights=weights,

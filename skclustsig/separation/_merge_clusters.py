@@ -22,12 +22,13 @@ from skclustsig._input._groups import read_groups
 from skclustsig._input._labels import as_labels, encode_labels
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._input._validation import check_data, check_execution, check_n_resamples
+from skclustsig._input._wording import list_some
 from skclustsig._typing import Floats, Indices, MatrixLike, Metric, RandomStateLike
 from skclustsig._valleys._landscape import Limits
 from skclustsig._valleys._verdict import ValleyTest, Verdict
 from skclustsig.nulls import NullModel
 from skclustsig.separation._recipe import check_min_depth, check_null, make_recipe
-from skclustsig.separation._summary import EXPLAINED, caveats_of, in_brackets, list_some
+from skclustsig.separation._summary import EXPLAINED, caveats_of, in_brackets
 
 # With fewer rows than this, even a plain gap around a cluster can fall short.
 _FEW_ROWS = 25

@@ -6,6 +6,7 @@ import numpy as np
 
 from skclustsig._geometry._metric import units_matter
 from skclustsig._input._caveats import data_caveats
+from skclustsig._input._wording import list_some
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._landscape import AUTO_DEPTH
 from skclustsig._valleys._verdict import Verdict
@@ -19,13 +20,6 @@ EXPLAINED = (
     "The data does thin out, but so do draws of one population that have the same "
     "kinds of values and went through the same steps."
 )
-
-
-def list_some(items: list[Any]) -> str:
-    """Return the first few items, and how many more there are."""
-    listed = ", ".join(map(str, items[:MAX_LISTED]))
-    n_more = len(items) - MAX_LISTED
-    return listed + (f" and {n_more} more" if n_more > 0 else "")
 
 
 def list_sizes(labels: Indices) -> str:

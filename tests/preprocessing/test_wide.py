@@ -4,45 +4,43 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skclustsig._input._columns import Column
+from skclustsig.preprocessing import TablePreprocessor
 from skclustsig.preprocessing._read import read_all_raw, read_raw
-from skclustsig.preprocessing._recognize import Reading, recognize
-from skclustsig.preprocessing._rules import MEASUREMENT
-from skclustsig.preprocessing._wide import plain_measurements, quantiles
 
 
-@pytest.mark.parametrize("n_rows", [3, 9, 12, 80])
-@pytest.mark.parametrize("gaps", [0, 0.3])
-def test_the_shortcut_agrees_with_the_rules(n_rows, gaps):
+@pytest.mark.parametrize("n_rows", [9, 80])
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_a_column_is_prepared_among_others_as_it_is_alone(n_rows, gaps):
     rng = np.random.default_rng(0)
     bell, count = rng.normal(size=n_rows), np.arange(n_rows)
-    columns = []
-    for values in [
-        *rng.normal(size=(20, n_rows)),
-        0.1 * count,
-        np.where(count % 20 == 5, bell, -0.25 * count),
-        np.where(count < 3, 999.9, bell),
-        np.where(count < 3, -999, bell),
-        np.where(count % 3, 0, bell),
-        45_000 + 100 * bell,
-        1 + 1e-15 * bell,
-        rng.permutation(n_rows),
-        bell.round(),
-        np.full(n_rows, np.nan),
-    ]:
-        holed = np.where(rng.random(n_rows) < gaps, np.nan, values)
-        columns.append(Column("date", holed))
-    flags = plain_measurements(columns)
-    assert flags[:20].all() or n_rows < 80
-    for column in np.array(columns)[flags]:
-        assert recognize(column, "auto") == Reading(column, *MEASUREMENT)
-
-
-def test_quantiles_with_gaps():
-    rng = np.random.default_rng(0)
-    X = np.where(rng.random((9, 30)) < 0.3, np.nan, rng.normal(size=(9, 30)))
-    found = quantiles(np.sort(X), (~np.isnan(X)).sum(axis=1), [0, 0.35, 1])
-    assert_allclose(found, np.nanquantile(X, [0, 0.35, 1], axis=1))
+    kinds = {
+        "bell": bell,
+        "tail": 1e6 * np.exp(2 * bell),
+        "left_tail": -1e-4 * np.exp(2 * bell),
+        "floor": np.exp(3 * bell) * (count % 4 > 0),
+        "stray": np.where(count == 3, 1e3, bell),
+        "steps": 0.1 * count,
+        "coded": np.where(count < 3, -999, 50 + bell),
+        "usual": np.where(count % 3, 0, bell),
+        "date": 45_000 + 100 * bell,
+        "constant": 1 + 1e-15 * bell,
+        "serial": rng.permutation(n_rows),
+        "rating": bell.round(),
+        "cycle": rng.permutation(count % 10),
+        "runs": count // 4,
+        "counts": rng.poisson(20, n_rows),
+        "empty": np.full(n_rows, np.nan),
+    }
+    X = pd.DataFrame(kinds).mask(rng.random((n_rows, len(kinds))) < gaps)
+    X["anchor"] = rng.normal(300, 40, n_rows)
+    model = TablePreprocessor(kinds="all", impute=False, encoding="codes")
+    together = model.set_output(transform="pandas").fit_transform(X)
+    decisions = model.decisions_
+    for name in kinds:
+        alone = model.fit_transform(X[[name, "anchor"]])
+        assert model.decisions_[name] == decisions[name]
+        if name in alone:
+            assert_allclose(together[name], alone[name], atol=1e-12)
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])

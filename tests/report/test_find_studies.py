@@ -97,7 +97,7 @@ def test_new_rows_are_adjusted_too(batches):
     assert_array_equal(clone(found.model).fit_predict(X), found.labels)
     with pytest.warns(UserWarning, match="fit did not see"):
         found.model.predict(X[:3].assign(batch="D"))
-    with pytest.raises(ValueError, match=r"lacks the column\(s\) \['batch'\]"):
+    with pytest.raises(ValueError, match=r"lacks the column 'batch'"):
         found.model.predict(X.drop(columns="batch"))
 
 

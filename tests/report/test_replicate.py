@@ -86,5 +86,5 @@ def test_what_does_not_replicate(report, table, expected, reason):
 def test_bad_second_tables(report, second):
     with pytest.raises(ValueError, match="5 usable rows"):
         report.replicate(second[:5])
-    with pytest.raises(ValueError, match=r"lacks the column\(s\) \['c'\]"):
+    with pytest.raises(ValueError, match=r"lacks the column 'c'"):
         report.replicate(second.drop(columns="c"))

@@ -257,7 +257,7 @@ def test_an_outlier_is_no_cluster_but_is_pointed_out():
     X[41] = 60
     selector = quick().fit(X)
     assert selector.n_clusters_ == 1
-    assert "row(s) 41 " in " ".join(selector.summary().split())
+    assert "row 41 " in " ".join(selector.summary().split())
 
 
 def test_one_feature():

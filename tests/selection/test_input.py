@@ -118,7 +118,7 @@ def test_gaps_pass_only_if_the_clusterer_takes_them():
     gaps[71, 0] = np.nan
     found = search(HDBSCAN(copy=True), {"min_cluster_size": [9]}).fit(gaps)
     assert (found.n_clusters_, found.labels_[71]) == (3, -3)
-    with pytest.raises(ValueError, match=r"missing values.*column\(s\) 0"):
+    with pytest.raises(ValueError, match=r"missing values.*column 0"):
         search(DBSCAN(), {"eps": [3]}).fit(gaps)
 
 

@@ -131,7 +131,7 @@ def test_a_failing_candidate_is_reported_and_left_out():
 def test_gaps_that_a_pipeline_lets_through_are_named():
     frame = pd.DataFrame(X, columns=["a", "b"]).assign(c=[np.nan] + [1.0] * 119)
     pipeline = Pipeline([("scale", StandardScaler()), ("cluster", DBSCAN())])
-    with pytest.raises(ValueError, match=r"column\(s\) 'c'"):
+    with pytest.raises(ValueError, match=r"column 'c'"):
         search(pipeline, {"cluster__eps": [0.5]}, frame)
 
 

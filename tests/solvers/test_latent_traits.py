@@ -1,5 +1,3 @@
-from itertools import islice
-
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -38,11 +36,12 @@ def test_the_fit_is_at_least_as_likely_as_the_truth(skew):
     search = search_of(
         draw_from_traits(LAYOUT, fit_of(skew), 3000, np.random.default_rng(0))
     )
-    _, fit = islice(search.path(), 2)
+    fit = search.best(charge=np.log(3000) / 2)
+    assert fit.n_traits == 1
     # Twice the gain is about chi-squared, with 14 degrees of freedom.
     assert 0 < fit.log_likelihood - search.log_likelihood(fit_of(skew)) < 25
 
 
-def test_the_path_ends():
+def test_the_search_ends_even_if_traits_cost_nothing():
     codes = np.random.default_rng(0).integers(2, size=(50, 6)).astype(float)
-    assert [fit.n_traits for fit in search_of(codes).path()] == [0, 1, 2, 3]
+    assert search_of(codes).best(charge=-1).n_traits == 3

@@ -21,6 +21,7 @@ from skclustsig._input._validation import (
     check_n_resamples,
     rollback_on_error,
 )
+from skclustsig._input._wording import counted
 from skclustsig._solvers._latent_classes import ClassEM, ClassFit
 from skclustsig._typing import Floats, Indices, MatrixLike, PerColumn, RandomStateLike
 from skclustsig.cluster._answers import read_answers, read_weights
@@ -279,7 +280,7 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             if self.n_segments_ < self.n_clusters_:
                 how = "They join the classes that are most alike."
             lines.append(
-                f"segment_labels_ has {self.n_segments_} segment(s), of "
+                f"segment_labels_ has {counted(self.n_segments_, 'segment')}, of "
                 f"{list_sizes(self.segment_labels_)} rows. {how}"
             )
         return format_summary(verdict, lines, self.caveats_)
@@ -327,8 +328,9 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             self._finding = "No division into classes fits better than none, by BIC."
         elif (n_telling := telling_columns(em, classes).sum()) < MIN_COLUMNS:
             self._finding = (
-                f"The best classes differ clearly in only {n_telling} column(s). It "
-                f"takes {MIN_COLUMNS} to tell classes from a link between two columns."
+                f"The best classes differ clearly in {counted(n_telling, 'column')}. "
+                f"It takes {MIN_COLUMNS} to tell classes from a link between two "
+                "columns."
             )
         else:
             contest = run_contest(
@@ -416,8 +418,8 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
             self.caveats_ += small_cluster_caveats(self.labels_)
         if self.n_segments_ > 1 and (n_blank := np.isnan(codes).all(axis=1).sum()):
             self.caveats_.append(
-                f"{n_blank:,} row(s) have no answer in the columns used. They took no "
-                "part in the fit, and carry the label that is the most probable."
+                f"The columns used have no answer in {counted(n_blank, 'row')}. Such "
+                "rows took no part in the fit, and carry the most probable label."
             )
         if self.n_clusters_ > 2:
             self.caveats_.append(
@@ -438,7 +440,7 @@ class LatentClassClustering(ClusterMixin, BaseEstimator):
 
 def _describe(contest: Contest, alpha: float) -> str:
     """Say how the classes fared against the traits."""
-    rival = f"a continuum of {contest.n_traits} hidden trait(s)"
+    rival = f"a continuum of {counted(contest.n_traits, 'hidden trait')}"
     rival = rival if contest.n_traits else "unrelated columns"
     margin = f"by {abs(2 * contest.lead):,.1f} in BIC"
     if not contest.n_draws:

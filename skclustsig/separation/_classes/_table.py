@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skclustsig._input._columns import Column
+from skclustsig._input._wording import counted
 from skclustsig._solvers._latent_classes import Layout
 from skclustsig._typing import Floats, Indices, PerColumn
 from skclustsig.cluster._answers import Coding, fit_codings
@@ -181,7 +182,7 @@ class AnswerTable:
             )
         if n_cut := sum(q.edges is not None for q in self.questions):
             self.caveats.append(
-                f"{n_cut} column(s) of numbers were cut at their quartiles. "
+                f"Numbers were cut at their quartiles, in {counted(n_cut, 'column')}. "
                 "SignificantClustering looks for gaps in the numbers themselves."
             )
 
