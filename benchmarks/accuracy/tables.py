@@ -14,6 +14,7 @@ import argparse
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -265,19 +266,18 @@ def ratios():
     rng = np.random.default_rng(0)
     wide = rng.normal(size=(80, 8_000))
     wide[:40, :200] += 2
-    answers = pd.DataFrame(nominal_answers(rng, 2_000, 22, 3)[0])
-    answers = answers.map(lambda code: "abcdefgh"[int(code)])
     fit = SignificantClustering(random_state=0).fit
     cases = {
         "80 x 8,000, against the fit on its matrix": (
             pd.DataFrame(wide).add_prefix("gene"),
-            lambda: fit(wide),
-        ),
-        "2,000 x 22 categories, against StepMix for k = 1 to 10": (
-            answers,
-            lambda: stepmix_fits(answers, range(1, 11)),
-        ),
+            partial(fit, wide),
+        )
     }
+    for k in (3, 8):
+        answers = pd.DataFrame(nominal_answers(rng, 2_000, 22, k)[0])
+        answers = answers.map(lambda code: "abcdefgh"[int(code)])
+        name = f"2,000 x 22 categories, {k} classes, against StepMix for k = 1 to 10"
+        cases[name] = answers, partial(stepmix_fits, answers, range(1, 11))
     rows = []
     for name, (X, rival) in cases.items():
         ours = cpu_seconds(find_clusters, X, random_state=0)

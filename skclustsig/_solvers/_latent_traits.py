@@ -3,7 +3,7 @@
 Each column is a multinomial logit on the traits (Bock's nominal response model). A
 trait is a Gaussian that may be flattened and skewed, but always has one peak. The
 likelihood is integrated over fixed points, which makes it that of latent classes with
-tied parameters: the same two matrix products give it and its gradient.
+tied parameters: one E step gives it and its gradient.
 """
 
 from collections.abc import Callable
@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
-from scipy.special import exprel, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 from sklearn.utils.extmath import randomized_svd
 
 from skclustsig._solvers._latent_classes import Layout, draw_levels, normalize_logs
+from skclustsig._solvers._trait_kernel import e_step
 from skclustsig._typing import Floats
 
 # Infinite slopes would make a trait two classes. This prior spread of a level's slope
@@ -57,6 +58,15 @@ class TraitFit(NamedTuple):
         return int((layout.n_levels - 1).sum() * (d + 1) + 2 * d - d * (d - 1) // 2)
 
 
+class _AtPoints(NamedTuple):
+    """What a fit says at each point of integration."""
+
+    traits: Floats
+    by_shape: Floats  # Their derivatives in the flatness and in the skew.
+    chances: Floats
+    terms: Floats  # The logs of the chances, and last that of the point's weight.
+
+
 @cache
 def _points(n_traits: int) -> tuple[Floats, Floats]:
     """Return points and log-weights that integrate over a standard Gaussian."""
@@ -74,9 +84,11 @@ def _shaped(gaussian: Floats, shapes: Floats) -> tuple[Floats, Floats]:
     flatness, skew = shapes
     to_uniform = np.sqrt(12) * (ndtr(gaussian) - 0.5) - gaussian
     flat = gaussian + flatness * to_uniform
-    bent = skew * flat
-    slope = (exprel(bent + 1e-4) - exprel(bent - 1e-4)) / 2e-4
-    return flat * exprel(bent), np.array([np.exp(bent) * to_uniform, flat**2 * slope])
+    # Both formulas have a limit at a skew of 0, which this is as near as digits allow.
+    skew = np.where(np.abs(skew) < 1e-7, 1e-7, skew)
+    rise = np.expm1(skew * flat)
+    traits, slope = rise / skew, rise + 1
+    return traits, np.array([slope * to_uniform, (flat * slope - traits) / skew])
 
 
 def _chances(layout: Layout, coefficients: Floats, traits: Floats) -> Floats:
@@ -106,6 +118,10 @@ class TraitSearch:
         self, layout: Layout, statistics: NDArray[Any], weights: Floats
     ) -> None:
         self.layout, self.statistics, self.weights = layout, statistics, weights
+        given = np.flatnonzero(statistics > 0)
+        edges = statistics.shape[1] * np.arange(len(statistics) + 1)
+        self._starts = np.searchsorted(given, edges).astype(np.int32)
+        self._levels = (given % statistics.shape[1]).astype(np.int32)
         self._counts = (weights @ statistics)[:-1]
         self._margins = (self._counts + 0.1) / layout.column_totals(self._counts + 0.1)
 
@@ -146,28 +162,29 @@ class TraitSearch:
         """Return the log-likelihood of these rows under traits fitted to any."""
         if not fit.n_traits:
             return float(self._counts @ fit.coefficients[0])
-        return self._posterior(fit.coefficients, fit.shapes)[0]
+        return self._e_step(self._at_points(fit), wants_counts=False)[0]
 
-    def _posterior(
-        self, coefficients: Floats, shapes: Floats, traits: Floats | None = None
-    ) -> tuple[float, NDArray[Any], Floats]:
-        """Return the log-likelihood, the points' shares of the rows, and chances.
-
-        ``traits`` are those at the points, if they are at hand.
-        """
-        points, log_weights = _points(shapes.shape[1])
-        traits = _shaped(points, shapes)[0] if traits is None else traits
-        chances = _chances(self.layout, coefficients, traits)
+    def _at_points(self, fit: TraitFit) -> _AtPoints:
+        points, log_weights = _points(fit.n_traits)
+        traits, by_shape = _shaped(points, fit.shapes)
+        chances = _chances(self.layout, fit.coefficients, traits)
         terms = np.column_stack([np.log(chances), log_weights])
-        shares = terms.astype(self.statistics.dtype) @ self.statistics.T
-        return float(normalize_logs(shares) @ self.weights), shares, chances
+        return _AtPoints(traits, by_shape, chances, terms)
+
+    def _e_step(
+        self, at: _AtPoints, wants_counts: bool = True
+    ) -> tuple[float, NDArray[Any]]:
+        """Return the log-likelihood, and each point's sums of statistics."""
+        return e_step(at.terms, self._starts, self._levels, self.weights, wants_counts)
 
     def _next_slopes(self, fit: TraitFit) -> Floats:
         """Return slopes along the main direction of what ``fit`` leaves unexplained."""
         answers, expected = self.statistics[:, :-1], self._margins
         if fit.n_traits:
-            _, shares, chances = self._posterior(fit.coefficients, fit.shapes)
-            expected = shares.T @ chances.astype(shares.dtype)
+            at = self._at_points(fit)
+            shares = at.terms.astype(answers.dtype) @ self.statistics.T
+            normalize_logs(shares)
+            expected = shares.T @ at.chances.astype(answers.dtype)
         residuals = (answers - expected) * self.layout.column_totals(answers)
         residuals *= np.sqrt(self.weights / self.weights.sum())[:, None]
         residuals /= np.sqrt(self._margins)
@@ -176,9 +193,8 @@ class TraitSearch:
 
     def _curvatures(self, fit: TraitFit) -> Floats:
         """Return each parameter's information, were the rows' traits known."""
-        traits, by_shape = _shaped(_points(fit.n_traits)[0], fit.shapes)
-        _, shares, chances = self._posterior(fit.coefficients, fit.shapes, traits)
-        expected = chances * (shares @ self.weights)[:, None]
+        traits, by_shape, chances, _ = at = self._at_points(fit)
+        expected = chances * self._e_step(at)[1][:, -1:]
         design = np.column_stack([np.ones(len(traits)), traits])
         by_level = np.square(design).T @ (expected * (1 - chances))
         slopes = fit.coefficients[1:, None]
@@ -195,8 +211,6 @@ class TraitSearch:
         """
         coefficients, shapes = start.coefficients, start.shapes
         total, n_traits = self.weights.sum(), shapes.shape[1]
-        points = _points(n_traits)[0]
-        weighted = self.statistics * self.weights[:, None].astype(self.statistics.dtype)
         # In these units the curvature is about the same in every direction.
         units = np.sqrt(self._curvatures(start))
         reached: list[float] = []  # At every point tried,
@@ -207,20 +221,19 @@ class TraitSearch:
             if is_enough and is_enough([reached[0], *stepped]):
                 raise StopIteration
 
-        def unpack(x: Floats) -> tuple[Floats, Floats]:
+        def unpack(x: Floats) -> TraitFit:
             first, last = np.split(x / units, [coefficients.size])
-            return first.reshape(coefficients.shape), last.reshape(shapes.shape)
+            return TraitFit(
+                first.reshape(coefficients.shape), last.reshape(shapes.shape), np.nan
+            )
 
         def loss(x: Floats) -> tuple[float, Floats]:
-            coefficients, shapes = unpack(x)
-            traits, by_shape = _shaped(points, shapes)
-            log_likelihood, shares, chances = self._posterior(
-                coefficients, shapes, traits
-            )
+            traits, by_shape, chances, _ = at = self._at_points(fit := unpack(x))
+            log_likelihood, sums = self._e_step(at)
             reached.append(log_likelihood)
-            counts = (shares @ weighted)[:, :-1]
+            counts = sums[:, :-1]
             excess = counts - chances * self.layout.column_totals(counts)
-            slopes = coefficients[1:]
+            slopes = fit.coefficients[1:]
             gradient = [
                 excess.sum(axis=0),
                 traits.T @ excess - slopes / _SLOPE_SPREAD**2,
@@ -243,4 +256,4 @@ class TraitSearch:
             options={"ftol": _TOL * total / scale, "maxfun": 300},
         )
         best = unpack(found.x)
-        return TraitFit(*best, self._posterior(*best)[0])
+        return best._replace(log_likelihood=self.log_likelihood(best))

@@ -41,7 +41,8 @@ def read_all_raw(X: Table, names: list[Hashable]) -> list[Column]:
         places = list(range(len(names)))
     numbers = {}
     if len(places) > X.shape[0] / 100:  # Or the calls cost less than the copy.
-        values = np.array(as_array(take_columns(X, places)).T, np.float64, order="C")
+        part = X if len(places) == len(names) else take_columns(X, places)
+        values = np.array(as_array(part).T, np.float64, order="C")
         values[np.isinf(values)] = np.nan
         numbers = dict(zip(places, values, strict=True))
     return [
