@@ -1,8 +1,8 @@
 /* The E step for latent traits, once for AVX2 and once for any processor.
  *
  * A row gives one level of each column, so adding up those levels' terms is several
- * times less work than a product with the indicators of all levels. `terms` and `counts`
- * hold TILE points at a time, level by level, so that a tile fits the first cache.
+ * times less work than a product with the indicators of all levels. `terms` and
+ * `counts` hold TILE points at a time, level by level, so that a tile fits the cache.
  */
 #include <math.h>
 #include <stddef.h>
@@ -67,7 +67,8 @@ INLINE double normalize(float *row, ptrdiff_t n_points, float weight) {
     memcpy(&top, &lowest, 4);
     for (ptrdiff_t at = 0; at < n_points; at++) row[at] = share_of(row[at] - top);
     floats sums = *(floats *)row;
-    for (ptrdiff_t at = WIDTH; at < n_points; at += WIDTH) sums += *(floats *)(row + at);
+    for (ptrdiff_t at = WIDTH; at < n_points; at += WIDTH)
+        sums += *(floats *)(row + at);
     for (int j = 0; j < WIDTH; j++) total += ((float *)&sums)[j];
     const float scale = weight / total;
     for (ptrdiff_t at = 0; at < n_points; at++) row[at] *= scale;

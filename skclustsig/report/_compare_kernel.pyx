@@ -140,9 +140,9 @@ def cluster_figures(
     cdef Py_ssize_t[::1] own = np.empty(n_rows, dtype=np.intp)
     cdef unsigned char[::1] memory = np.empty(k * sizeof(Tally), dtype=np.uint8)
     cdef Tally* tallies = <Tally*> &memory[0]
-    cdef Walk walk = Walk(
-        0, 0, 0, &own[0], &work[0, 0], &work[1, 0], &work[2, 0], &work[3, 0], &work[4, 0]
-    )
+    cdef Walk walk
+    walk.codes, walk.values, walk.weights = &own[0], &work[0, 0], &work[1, 0]
+    walk.running, walk.below, walk.up_to = &work[2, 0], &work[3, 0], &work[4, 0]
     with nogil:
         for j in range(values.shape[0]):
             n = 0
