@@ -2,11 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
+from sklearn.utils import gen_batches
 
+from skclustsig._typing import Mask
 from skclustsig.preprocessing._patterns import FEW_VALUES
 from skclustsig.preprocessing._recognize import Reading
+from skclustsig.preprocessing._wide import count_distinct
 
 KINDS = ("auto", "numbers", "categories", "all")
 
@@ -18,6 +22,8 @@ _SEVERAL = 3
 _MAX_RATINGS = 200
 # Two columns leave their usual value together, if they share so many of such rows.
 _SAME_ROWS = 0.9
+# Memory for all pairs of columns would grow with the square of their number.
+_PAIRED_AT_ONCE = 200
 
 
 def columns_by_kinds(
@@ -54,9 +60,11 @@ def columns_by_kinds(
     }
     numbers = {j for j in in_play if sorts[j] in numeric or j in asked} - words
     few = {j for j in in_play if sorts[j] in ("coarse", "lopsided")}
-    ratings = {j for j in few if _has_few_values(readings[j])}
+    ratings = set(compress(few, _have_few_values([readings[j] for j in few])))
     for block in blocks:
-        if all(_has_few_values(readings[j]) for j in block):
+        # The first column mostly settles it.
+        members = [readings[j] for j in block]
+        if _have_few_values(members[:1]).all() and _have_few_values(members).all():
             ratings.update(block)
     everything = numbers | words | few
     is_mostly_words = bool(words) and 2 * n_numeric <= counts["category"]
@@ -75,8 +83,8 @@ def columns_by_kinds(
     }
 
 
-def _has_few_values(reading: Reading) -> bool:
-    return np.unique(reading.column.observed).size <= FEW_VALUES
+def _have_few_values(readings: list[Reading]) -> Mask:
+    return count_distinct([reading.column for reading in readings]) <= FEW_VALUES
 
 
 def _two_part(readings: Sequence[Reading], lopsided: list[int]) -> list[int]:
@@ -86,7 +94,8 @@ def _two_part(readings: Sequence[Reading], lopsided: list[int]) -> list[int]:
     measure a group that the other rows do not belong to.
     """
     jumps = {}
-    for j in lopsided:
+    has_few = _have_few_values([readings[j] for j in lopsided])
+    for j in compress(lopsided, ~has_few):
         values = readings[j].column.values
         distances = np.abs(values - np.nanmedian(values))
         others = distances[distances > 0]
@@ -97,7 +106,10 @@ def _two_part(readings: Sequence[Reading], lopsided: list[int]) -> list[int]:
     if len(jumps) < 2:
         return []
     has_jumped = np.array(list(jumps.values()), dtype=np.float32)
-    is_known = np.array([~np.isnan(readings[j].column.values) for j in jumps])
-    both, either = has_jumped @ has_jumped.T, has_jumped @ is_known.T
-    is_same = both > _SAME_ROWS * (either + either.T - both)
-    return [j for j, n in zip(jumps, is_same.sum(axis=1), strict=True) if n > 1]
+    is_known = np.float32(1) - np.isnan([readings[j].column.values for j in jumps])
+    n_same: list[int] = []
+    for own in gen_batches(len(jumps), _PAIRED_AT_ONCE):
+        both = has_jumped[own] @ has_jumped.T
+        either = has_jumped[own] @ is_known.T + is_known[own] @ has_jumped.T - both
+        n_same.extend(np.count_nonzero(both > _SAME_ROWS * either, axis=1))
+    return [j for j, n in zip(jumps, n_same, strict=True) if n > 1]

@@ -83,8 +83,9 @@ def study_terms(
         table,
         rows,
         is_blank,
-        Prepared(matrix, shown, is_filled, is_blank, columns, {}, []),
-        [""] * len(shown),
+        Prepared(
+            matrix, shown, [""] * len(shown), is_filled, is_blank, columns, {}, []
+        ),
         TablePreprocessor(),
         dict.fromkeys(names, _A_TERM),
         weights=weights,

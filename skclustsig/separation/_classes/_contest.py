@@ -1,9 +1,8 @@
 """Latent classes against latent traits: the lead in BIC, and its p-value from draws."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, xlogy
@@ -14,8 +13,6 @@ from skclustsig._solvers._latent_traits import TraitFit, TraitSearch, draw_from_
 from skclustsig._stats._montecarlo import monte_carlo_pvalue, plainly_not_significant
 from skclustsig._typing import Floats, Mask
 
-Fit = TypeVar("Fit")
-
 # Any table of two columns can be written as classes; it takes three to identify them.
 MIN_COLUMNS = 3
 # The random starts for each k, beside those made from its neighbours.
@@ -25,6 +22,8 @@ N_INIT = 3
 _PURE = 0.9
 # Data this many standard deviations above all draws will not be caught by more draws.
 _PLAIN_MARGIN = 5.0
+# Cycles of EM that gain this share of the data's lead will not add up to half of it.
+_NEGLIGIBLE = 0.005
 
 
 def class_em(layout: Layout, codes: Floats, weights: Floats) -> ClassEM:
@@ -59,26 +58,27 @@ def trait_score(em: ClassEM, fit: TraitFit) -> float:
 
 
 def _penalized(log_likelihood: float, n_parameters: int, n_rows: float) -> float:
-    return log_likelihood - n_parameters * np.log(max(n_rows, 2)) / 2
+    return log_likelihood - n_parameters * _charge(n_rows)
 
 
-def _best(fits: Iterator[Fit], score: Callable[[Fit], float], patience: int) -> Fit:
-    """Return the best of ever larger fits, once so many in a row were no better."""
-    best, n_worse = next(fits), 0
-    while n_worse < patience and (fit := next(fits, None)) is not None:
-        best, n_worse = (fit, 0) if score(fit) > score(best) else (best, n_worse + 1)
-    return best
+def _charge(n_rows: float) -> float:
+    """Return what BIC takes from the log-likelihood for each parameter."""
+    return np.log(max(n_rows, 2)) / 2
 
 
 def best_classes(em: ClassEM, rng: np.random.Generator) -> ClassFit:
-    """Return the classes with the best BIC, however many."""
-    return _best(em.path(N_INIT, rng), partial(class_score, em), patience=2)
+    """Return the classes with the best BIC, once two more have been no better."""
+    fits = em.path(N_INIT, rng)
+    best = fit = next(fits)
+    while fit.k < best.k + 2:
+        fit = next(fits)
+        best = max(best, fit, key=partial(class_score, em))
+    return best
 
 
 def best_traits(em: ClassEM) -> TraitFit:
     """Return the traits with the best BIC."""
-    search = TraitSearch(em.layout, em.statistics, em.weights)
-    return _best(search.path(), partial(trait_score, em), patience=1)
+    return TraitSearch(em.layout, em.statistics, em.weights).best(_charge(em.total))
 
 
 def telling_columns(em: ClassEM, fit: ClassFit) -> Mask:
@@ -92,7 +92,7 @@ def telling_columns(em: ClassEM, fit: ClassFit) -> Mask:
         return np.add.reduceat(terms.sum(axis=0), layout.starts)
 
     gains = by_column(counts) - by_column(counts.sum(axis=0, keepdims=True))
-    return gains > (fit.k - 1) * (layout.n_levels - 1) * np.log(max(em.total, 2)) / 2
+    return gains > (fit.k - 1) * (layout.n_levels - 1) * _charge(em.total)
 
 
 @dataclass
@@ -101,7 +101,8 @@ class DrawnLead:
 
     A first look refits only the data's classes. The traits are held, and credited with
     the least that a refit would gain, which flatters the classes. If their lead is then
-    even half the data's, both models are searched afresh, as they were on the data.
+    even half the data's, the traits are refitted too. If it still is, both models are
+    searched afresh, as they were on the data.
     """
 
     layout: Layout
@@ -124,9 +125,18 @@ class DrawnLead:
         to_beat = trait_score(em, traits) + least_gain
         # EM may give up on classes that trail by as much as they lead on the data.
         charge = contest_score(em, self.classes._replace(log_likelihood=0))
-        classes = em.run(self.classes.sums[None], to_beat - charge - self.observed)
-        lead = contest_score(em, classes) - to_beat
-        if lead < self.observed / 2:
+        classes = em.run(
+            self.classes.sums[None],
+            to_beat - charge - self.observed,
+            _NEGLIGIBLE * self.observed,
+        )
+        lead, limit = contest_score(em, classes) - to_beat, self.observed / 2
+        if lead >= limit and traits.n_traits:
+            # Steep traits fit their own draws badly, until they adapt to the points
+            # of integration as they did on the data.
+            traits = held.refit(traits, least_gain + lead)
+            lead = contest_score(em, classes) - trait_score(em, traits)
+        if lead < limit:
             return lead
         return contest_score(em, best_classes(em, rng)) - trait_score(
             em, best_traits(em)
