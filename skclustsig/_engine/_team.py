@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 from typing import Any, Generic, TypeVar
 
 from skclustsig._engine._batches import Settings
@@ -78,12 +78,16 @@ class Team:
         return [self.result(step) for step in steps]
 
     def ahead(self, function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
-        """Yield the values in order, to a loop that may stop early."""
+        """Yield the values in order, to a loop that may stop early.
+
+        The longer the loop has gone on, the further the other threads work ahead.
+        """
         steps = (self.start(function, item) for item in items)
         started: deque[Step[T]] = deque()
         try:
-            while True:
-                started.extend(islice(steps, self.size - len(started)))
+            for n_done in count():
+                n_ahead = (self.size - 1) * (1 + n_done // 2)
+                started.extend(islice(steps, 1 + n_ahead - len(started)))
                 if not started:
                     return
                 yield self.result(started.popleft())

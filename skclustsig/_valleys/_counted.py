@@ -72,7 +72,7 @@ class CountedRows:
 
     @property
     def _changes_values(self) -> bool:
-        return bool(self._rounding.columns) or self.table.refill is not None
+        return len(self._rounding.columns) > 0 or self.table.refill is not None
 
     def caveats(self) -> list[str]:
         """Return the remarks on copies."""

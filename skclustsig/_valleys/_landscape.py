@@ -69,7 +69,9 @@ class Landscape:
             other.owner, other.is_whole = nearest_point(rows, self.points), False
         n_dims, sampled = rows.shape[1], len(self.sample) / len(self.rows)
         shake = _SHAKE * sampled ** (1 / n_dims) / np.sqrt(n_dims) * self.graph.radius
-        other.rows = rows + shake[other.owner, None] * rng.standard_normal(rows.shape)
+        other.rows = rng.standard_normal(rows.shape)
+        other.rows *= shake[other.owner, None]
+        other.rows += rows
         return other
 
     @cached_property

@@ -96,7 +96,9 @@ class Part:
         k_values = [k for k in counts if k == 2 or least * k <= len(self.points)]
         n_init = 1 if start else 2
         found = kmeans_path(self.points, k_values, seed=draw_seed(rng), n_init=n_init)
-        trees = team.map(partial(self._tree, min(FIRST_LEVEL, level)), found.labels)
+        # The most pieces take the longest, so they go first.
+        grow = partial(self._tree, min(FIRST_LEVEL, level))
+        trees = team.map(grow, found.labels[::-1])[::-1]
         if curved is not None and (pair := team.result(curved))[1].top > level:
             trees.append(pair)
         return trees

@@ -11,10 +11,11 @@ from skclustsig._geometry._coordinates import as_dense
 from skclustsig._geometry._metric import metrics_of
 from skclustsig._input._limits import MAX_SHORT_SCALE
 from skclustsig._typing import Floats, Indices, Metric
+from skclustsig._valleys._ties_kernel import add_shifts
 
 # On a short scale, a gap of up to this many steps is only answers that nobody gave.
 _MOST_STEPS = 3.01
-_BLOCK_CELLS = 30_000
+_BLOCK_CELLS, _SORTED_CELLS = 15_000, 100_000
 # Metrics in which moving a value a little moves the row a little.
 _COLUMNWISE = metrics_of("euclidean", "axes")
 
@@ -42,63 +43,72 @@ class Rounding:
     """The ties in some columns; each stands for all the values that round to it."""
 
     def __init__(self, values: Floats, columns: Indices) -> None:
+        size = max(_SORTED_CELLS // len(values), 1)
+        codes, spreads, n_values = [], [np.empty((0, 4))], [columns[:0]]
+        for start in range(0, len(columns), size):
+            block = values[:, columns[start : start + size]].T.astype(float, order="C")
+            order = block.argsort(axis=1)
+            block = np.take_along_axis(block, order, axis=1)
+            is_new = np.diff(block, axis=1, prepend=-np.inf) > 0
+            n_values.append(is_new.sum(axis=1))
+            codes.append(np.empty(block.shape, np.min_scalar_type(n_values[-1].max())))
+            np.put_along_axis(codes[-1], order, is_new.cumsum(axis=1) - 1, axis=1)
+            varies = n_values[-1] > 1
+            codes[-1], block, is_new = codes[-1][varies], block[varies], is_new[varies]
+            counts = np.diff(np.flatnonzero(is_new), append=block.size)
+            spreads.append(_spreads(block[is_new], counts, n_values[-1][varies]))
+        sizes = np.concatenate(n_values)
         #: The number of distinct values in each of the columns.
-        self.n_values: dict[int, int] = {}
-        codes, spreads = [], [np.empty((0, 4))]
-        for column in columns.tolist():
-            distinct, inverse, counts = np.unique(
-                values[:, column], return_inverse=True, return_counts=True
-            )
-            self.n_values[column] = len(distinct)
-            if len(distinct) > 1:
-                codes.append(inverse.astype(np.min_scalar_type(len(distinct))))
-                spreads.append(_spreads(distinct, counts))
+        self.n_values = dict(zip(columns.tolist(), sizes.tolist(), strict=True))
         #: The columns that are not constant.
-        self.columns = [column for column, n in self.n_values.items() if n > 1]
-        self._codes, self._spreads = np.array(codes), np.vstack(spreads)
-        self._starts = np.cumsum([len(each) for each in spreads])[:-1, None]
+        self.columns, sizes = columns[sizes > 1], sizes[sizes > 1]
+        self._codes = np.concatenate(codes or [[]])
+        self._spreads, self._starts = np.vstack(spreads), sizes.cumsum() - sizes
 
     def spread(self, values: Floats, rows: Indices, rng: np.random.Generator) -> None:
         """Spread the ``values`` of these rows halfway to the neighbouring values."""
         size = max(_BLOCK_CELLS // len(rows), 1)
         for start in range(0, len(self.columns), size):
             block = slice(start, start + size)
-            codes = self._codes[block].take(rows, axis=1) + self._starts[block]
-            below, width, reach, share = np.moveaxis(self._spreads.take(codes, 0), 2, 0)
-            step, slope, lot = rng.random((len(codes), 3, len(rows))).swapaxes(0, 1)
-            shifts = step * width - below + (2 * slope - 1) * reach
-            shifts *= np.where(lot < share, 1, share / 4)
-            values[:, self.columns[block]] += shifts.T
+            terms = self.columns[block], self._codes[block], self._starts[block]
+            uniforms = rng.random((len(terms[0]), 3, len(rows)))
+            add_shifts(values, rows, *terms, self._spreads, uniforms)
 
 
-def _spreads(values: Floats, counts: Indices) -> Floats:
-    """Return how each value of a column is spread.
+def _spreads(values: Floats, counts: Indices, sizes: Indices) -> Floats:
+    """Return how each value is spread, given the sorted values of column after column.
 
-    A row holds how far below the value its step begins, the step's width, the reach
-    of its slopes, and the share of the ties that are spread in full.
+    ``sizes`` has the number of values in each column. A row of the result holds how far
+    below the value its step begins, the step's width, the reach of its slopes, and the
+    share of the ties that are spread in full.
     """
-    gaps = np.diff(values)
+    last = sizes.cumsum() - 1
+    first = last + 1 - sizes
+    before, after = np.diff(values, prepend=0), np.diff(values, append=0)
     # A gap over twice the one beside it is more than rounding, and stays a gap.
-    limits = 2 * gaps[[1, -2]] if len(gaps) > 1 else gaps[[0, 0]]
-    ends = np.minimum(gaps[[0, -1]], limits)
-    before, after = np.concatenate([ends[:1], gaps]), np.concatenate([gaps, ends[1:]])
-    after[0], before[-1] = ends
+    low = np.minimum(after[first], 2 * after[first + (sizes > 2)])
+    high = np.minimum(before[last], 2 * before[last - (sizes > 2)])
+    before[first], after[first], before[last], after[last] = low, low, high, high
     is_tied = counts > 1
     below = np.minimum(before, 2 * after) / 2 * is_tied
     above = np.minimum(after, 2 * before) / 2 * is_tied
     # A second shift joins the steps by slopes, as a flat step shows valleys by
     # chance. On a longer scale it is wider: people prefer some values, such as 5.
-    reach = np.minimum(below, above) * (1.5 if len(values) >= MAX_SHORT_SCALE else 1)
+    wider = np.where(sizes >= MAX_SHORT_SCALE, 1.5, 1).repeat(sizes)
+    reach = np.minimum(below, above) * wider
     # The gap beside a value needs no more rows than a few times its neighbour's. To
     # spread all of a nearly constant column would bury the other columns in noise.
-    padded = np.concatenate([[0], counts, [0]])
-    beside = np.maximum(padded[:-2], padded[2:])
-    is_scale = 2 < len(values) <= MAX_SHORT_SCALE and is_tied.sum() > 1
-    if is_scale and gaps.max() <= _MOST_STEPS * gaps.min():
-        # An answer that few give leaves no gap: the question made it, not people.
-        edges = _edges_without_dips(values, counts, gaps.min())
-        below, above = values - edges[:-1], edges[1:] - values
-        beside = np.sort(counts)[-2]
+    lower, higher = np.roll(counts, 1), np.roll(counts, -1)
+    lower[first] = higher[last] = 0
+    beside = np.maximum(lower, higher)
+    for column in np.flatnonzero((sizes > 2) & (sizes <= MAX_SHORT_SCALE)):
+        own = slice(first[column], last[column] + 1)
+        gaps = np.diff(values[own])
+        if is_tied[own].sum() > 1 and gaps.max() <= _MOST_STEPS * gaps.min():
+            # An answer that few give leaves no gap: the question made it, not people.
+            edges = _edges_without_dips(values[own], counts[own], gaps.min())
+            below[own], above[own] = values[own] - edges[:-1], edges[1:] - values[own]
+            beside[own] = np.sort(counts[own])[-2]
     return np.c_[below, below + above, reach, np.minimum(4 * beside / counts, 1)]
 
 

@@ -34,6 +34,7 @@ _MAX_ROWS, _MIN_ROWS = 4_000, 40
 _MAX_SCANNED, _MANY_VALUES = 100, 50
 # With more of the columns than this, a view shows nothing that the whole does not.
 _MOST_COLUMNS = 0.75
+_BLOCK_COLUMNS = 64
 # With fewer rows for each dimension, some direction has two peaks by chance.
 _ROWS_PER_DIMENSION = 10
 # The directions kept beside the best, and their width: enough to part a curve's folds.
@@ -125,15 +126,20 @@ def _with_related(scores: Floats, chosen: Indices) -> Indices:
     """Add, again and again, the columns whose level or spread follows a chosen one."""
     n_rows, n_columns = scores.shape
     scores = scores.clip(-3, 3)
-    terms = _standardized(np.hstack([scores, np.square(scores)]))
+    terms = _standardized(np.hstack([scores, np.square(scores)])).T.copy()
     # A chance of about 1 in 200 that any unrelated column comes along.
     least = -ndtri(0.005 / (16 * n_columns)) * np.sqrt(n_rows)
-    is_chosen, new = np.zeros(n_columns, dtype=bool), chosen
-    while len(new) and is_chosen.mean() <= _MOST_COLUMNS:
-        is_chosen[new] = True
-        products = np.abs(terms[:, np.r_[new, new + n_columns]].T @ terms)
-        is_related = (products > least).reshape(-1, n_columns).any(axis=0)
-        new = np.flatnonzero(is_related & ~is_chosen)
+    is_chosen, todo = np.isin(np.arange(n_columns), chosen), chosen
+    while len(todo) and is_chosen.mean() <= _MOST_COLUMNS:
+        some, todo = todo[:_BLOCK_COLUMNS], todo[_BLOCK_COLUMNS:]
+        # Those already chosen need no more looks, so a related table is soon done.
+        others = np.flatnonzero(~is_chosen)
+        products = (
+            terms[np.r_[some, some + n_columns]]
+            @ terms[np.r_[others, others + n_columns]].T
+        )
+        new = others[(abs(products) > least).reshape(-1, len(others)).any(axis=0)]
+        is_chosen[new], todo = True, np.r_[todo, new]
     return np.flatnonzero(is_chosen)
 
 

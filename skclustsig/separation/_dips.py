@@ -5,6 +5,7 @@ dip in rows that it has not seen.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from skclustsig._engine._random import draw_seed
@@ -47,7 +48,7 @@ def dips(rows: Floats, fit: MixtureFit, seen: Mask) -> tuple[Indices, Floats]:
     sizes = shares[:, seen].sum(axis=1) + 1e-9
     overlap = shares[:, seen] @ shares[:, seen].T / np.sqrt(np.outer(sizes, sizes))
     lengths = np.triu(1 - np.log(overlap + 1e-200), 1)
-    pairs = np.transpose(minimum_spanning_tree(lengths).nonzero())
+    pairs = np.transpose(minimum_spanning_tree(csr_array(lengths)).nonzero())
     labels = shares.argmax(axis=0)
     return pairs, np.array([_dip(rows, labels, fit, pair, seen) for pair in pairs])
 

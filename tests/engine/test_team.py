@@ -41,13 +41,13 @@ def test_all_threads_work_at_once_and_a_waiting_one_helps():
 
 
 @pytest.mark.parametrize("size", [1, 3])
-def test_a_loop_that_stops_early_wastes_less_than_a_step_a_thread(size):
+def test_a_loop_that_stops_early_wastes_little_and_alone_nothing(size):
     made = []
     with closing(Team(size)) as team:
         for value in team.ahead(lambda i: made.append(i) or i, range(100)):
             if value == 9:
                 break
-    assert set(range(10)) <= set(made) <= set(range(9 + size))
+    assert set(range(10)) <= set(made) <= set(range(10 + 5 * (size - 1)))
 
 
 def test_only_a_step_that_is_asked_for_warns_or_raises():
