@@ -62,7 +62,7 @@ class Rounding:
         self.n_values = dict(zip(columns.tolist(), sizes.tolist(), strict=True))
         #: The columns that are not constant.
         self.columns, sizes = columns[sizes > 1], sizes[sizes > 1]
-        self._codes = np.concatenate(codes or [[]])
+        self._codes = np.concatenate(codes) if codes else np.empty((0, 0), np.uint8)
         self._spreads, self._starts = np.vstack(spreads), sizes.cumsum() - sizes
 
     def spread(self, values: Floats, rows: Indices, rng: np.random.Generator) -> None:
