@@ -43,7 +43,7 @@ class Rounding:
     """The ties in some columns; each stands for all the values that round to it."""
 
     def __init__(self, values: Floats, columns: Indices) -> None:
-        size = max(_SORTED_CELLS // len(values), 1)
+        size = max(_SORTED_CELLS // values.shape[0], 1)
         codes, spreads, n_values = [], [np.empty((0, 4))], [columns[:0]]
         for start in range(0, len(columns), size):
             block = values[:, columns[start : start + size]].T.astype(float, order="C")

@@ -22,6 +22,7 @@ from skclustsig._input._columns import count_distinct_rows
 from skclustsig._input._frames import column_names, take_rows
 from skclustsig._input._limits import MAX_K
 from skclustsig._input._validation import check_int, reject_non_table
+from skclustsig._input._wording import counted
 from skclustsig._typing import Floats, Ints, Labels, Matrix, NullLike
 from skclustsig.nulls._base import NumericNull
 from skclustsig.nulls._components import is_coarse
@@ -116,10 +117,12 @@ def feasible_k_values(k_values: Ints, X: Matrix, max_k: int) -> Ints:
     limit = max(min(max_k, n_distinct), 1)
     if k_values[-1] <= limit:
         return k_values
-    rows = f"{n_distinct} distinct" if n_distinct < max_k else f"{X.shape[0]}"
+    rows = counted(X.shape[0], "row")
+    if n_distinct < max_k:
+        rows = counted(n_distinct, "distinct row")
     cause = (
-        f"X has {rows} row(s), so at most {limit} cluster(s) can be compared; k_values "
-        f"goes up to {k_values[-1]}."
+        f"X has {rows}, so at most {counted(limit, 'cluster')} can be compared; "
+        f"k_values goes up to {k_values[-1]}."
     )
     feasible = k_values[k_values <= limit] if limit > 1 else np.array([1])
     if not feasible.size:

@@ -30,6 +30,7 @@ from skclustsig._input._validation import (
     check_n_resamples,
     rollback_on_error,
 )
+from skclustsig._input._wording import list_some, plural
 from skclustsig._typing import (
     ClustererLike,
     Columns,
@@ -356,11 +357,11 @@ class BaseUClust(ClusterMixin, BaseEstimator, ABC):
     def _method_caveats(self) -> list[str]:
         caveats = []
         if self.outliers_.size:
-            listed = ", ".join(map(str, self.outliers_))
+            rows = plural("row", self.outliers_.size)
+            rows += f" {list_some(self.outliers_.tolist())}"
             caveats.append(
-                f"Row(s) {listed} lie far from the rest, and were set aside for "
-                "testing, as an outlier hides groups. An outlier beside a single group "
-                "counts as one cluster."
+                f"Set aside for testing: {rows}, far from the rest. An outlier hides "
+                "groups, and beside a single group it counts as one cluster."
             )
         if not self.null_distribution_.size:
             caveats.append(

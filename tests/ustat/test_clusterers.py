@@ -74,7 +74,7 @@ def test_an_outlier_alone_is_one_cluster(cls):
     model = cls(0.01, random_state=0).fit(X)
     assert model.n_clusters_ == 1 and model.outliers_.tolist() == [7]
     assert len(model.null_distribution_) < 199  # It stopped early.
-    assert "No evidence" in flat(model) and "Row(s) 7 lie far" in flat(model)
+    assert "No evidence" in flat(model) and "testing: row 7, far" in flat(model)
     assert not model.predict(X).any()
 
 
