@@ -22,7 +22,7 @@ from benchmarks._common import print_table
 from benchmarks.designs.labelled import load_suite, load_tables, simulate
 from skclustsig import SignificantClustering
 
-N_SEEDS = 3
+N_SEEDS = 10
 
 
 def best_silhouette(X: np.ndarray, max_k: int) -> np.ndarray:

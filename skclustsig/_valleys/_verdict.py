@@ -159,15 +159,16 @@ class ValleyTest:
             points = other.space.transform(table.adjusted)
             return self._search_in(counted, other, points, rng)
 
+        # Idle threads begin each view as soon as it is likely to be needed.
         steps = {i: team.start(look, i) for i, x in enumerate(kinds) if x.can_refine}
         best = self._confirm(self._search_in(counted, view, points, rng))
         for number, kind in enumerate(kinds):
-            if is_in_doubt := best.tree.merges.top < BEYOND_DOUBT:
-                later = set(range(number, len(kinds))) - set(steps)
-                steps |= {i: team.start(look, i) for i in sorted(later)}
-            if (kind.can_refine or is_in_doubt) and (
-                found := team.result(steps[number])
-            ):
+            if best.tree.merges.top < BEYOND_DOUBT:
+                later = [i for i in range(number, len(kinds)) if i not in steps]
+                steps |= {i: team.start(look, i) for i in later}
+            elif not kind.can_refine:
+                continue
+            if found := team.result(steps[number]):
                 found = self._confirm(found)
                 best = found if _shows_more(found, best) else best
         return best

@@ -134,10 +134,8 @@ def _with_related(scores: Floats, chosen: Indices) -> Indices:
         some, todo = todo[:_BLOCK_COLUMNS], todo[_BLOCK_COLUMNS:]
         # Those already chosen need no more looks, so a related table is soon done.
         others = np.flatnonzero(~is_chosen)
-        products = (
-            terms[np.r_[some, some + n_columns]]
-            @ terms[np.r_[others, others + n_columns]].T
-        )
+        ours, theirs = (terms[np.r_[j, j + n_columns]] for j in (some, others))
+        products = ours @ theirs.T
         new = others[(abs(products) > least).reshape(-1, len(others)).any(axis=0)]
         is_chosen[new], todo = True, np.r_[todo, new]
     return np.flatnonzero(is_chosen)
