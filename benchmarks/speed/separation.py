@@ -67,12 +67,14 @@ def main() -> None:
         peers["fast_hdbscan"] = fast_hdbscan.HDBSCAN(min_cluster_size=15).fit
         for n_features in (5, 64):  # It compiles each of its two ways at first use.
             peers["fast_hdbscan"](blobs(5_000, n_features))
-    ours = SignificantClustering(random_state=0).fit
 
     table = []
     with threadpool_limits(1):
         for size in args.sizes:
             X = NAMED[size]() if size in NAMED else blobs(*map(int, size.split("x")))
+            # On rows of length 1, the peers' Euclidean distance follows the cosine.
+            metric = "cosine" if size == "topics" else "euclidean"
+            ours = SignificantClustering(metric=metric, random_state=0).fit
             own = seconds(ours, X)
             row = [size, f"{own:.2f} s"]
             row += [f"{own / seconds(peers[name], X):.2f}" for name in args.peers]

@@ -33,8 +33,10 @@ _SHORTEST_ROUND, _LONGEST_ROUND = 0.04, 2.0
 _SHORTEST_THREAD_ROUND = 0.003
 # A worker finishes its batch after Ctrl-C.
 _LONGEST_BATCH = 0.2
+# Threads take smaller batches, as one may come late from another step.
+_THREAD_BATCH = 0.01
 # Shorter draws spend too much of their time in Python for threads to share them.
-_WORTH_THREADS = 0.0008
+_WORTH_THREADS = 0.0012
 # New processes take about this long to import scikit-learn, and stay about that long.
 _PROCESSES_START, _PROCESSES_STAY = 1.5, 280.0
 
@@ -178,8 +180,7 @@ class Resampler:
             share = max(n_wanted / n_workers, min(shortest / pace, most))
             share = math.ceil(min(share, max(_LONGEST_ROUND / pace, 4)))
             draws = left[: share * n_workers]
-            # Threads take small batches, as one may come late from another step.
-            batch = shortest if place == "threads" else _LONGEST_BATCH
+            batch = _THREAD_BATCH if place == "threads" else _LONGEST_BATCH
             n_waves = math.ceil(len(draws) * pace / n_workers / batch)
             cuts = np.array_split(draws, min(n_waves * n_workers, len(draws)))
             batches = [range(cut[0], cut[-1] + 1) for cut in cuts]

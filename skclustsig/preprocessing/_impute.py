@@ -99,7 +99,7 @@ class DonorImputer:
         distances = (squares + squares.T - 2 * known @ known.T + 2) / (shared + 1)
         distances += _tie_breaks(len(panel), len(panel))
         # Each row goes through the others from the nearest, until it has all values.
-        filled, nearest = panel.copy(), np.argsort(distances, axis=1, kind="stable")
+        filled, nearest = panel.copy(), distances.argsort(axis=1)
         is_void = is_gap.all(axis=0)
         rows, columns = np.nonzero(is_gap & ~is_void)
         for givers in nearest.T:

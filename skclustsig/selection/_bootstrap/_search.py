@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skclustsig._engine._resampling import Resampler
-from skclustsig._engine._team import Step
+from skclustsig._engine._team import ALONE, Step
 from skclustsig._input._validation import min_resamples
 from skclustsig._typing import Floats, Ints, Matrix, NullModel
 from skclustsig.nulls._named import fit_null
@@ -27,6 +27,8 @@ _SCREEN_REACH = 8
 _SEARCH_SHARE = 0.2
 # They also keep to two principal components for each cluster, and at least this many.
 _MIN_COMPONENTS = 30
+# On a smaller table, fitting a null is mostly Python, which threads cannot share.
+_SHARED_CELLS = 10_000
 
 
 def first_unbeaten(is_beaten: Callable[[int], bool], first: int, last: int) -> int:
@@ -160,7 +162,8 @@ class MapTests:
     def _replicates(self, X: Matrix, i: int) -> list[tuple[int, Step[Replicate]]]:
         """Start to fit each null to row i; an idle thread does so between draws."""
         labels = self.study.observed.labels[i] if i else None
-        clusterer, team = self.study.clusterer, self.resampler.team
+        clusterer = self.study.clusterer
+        team = self.resampler.team if np.prod(X.shape) >= _SHARED_CELLS else ALONE
 
         def fit(null: NullModel) -> Replicate:
             return Replicate(fit_null(null, X, labels), clusterer, self._k[i:], labels)
