@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -84,8 +85,15 @@ def summarized(request):
     return clone(request.param)
 
 
-def assert_same_partition(estimator, X, other):
-    labels = clone(estimator).fit_predict(X)
+@pytest.fixture(scope="module")
+def plain_labels(three_groups):
+    """Return a function that gives an estimator's labels on the data as it is."""
+    templates = {class_name(each): each for each in ESTIMATORS}
+    labels = cache(lambda name: clone(templates[name]).fit_predict(three_groups))
+    return lambda estimator: labels(class_name(estimator))
+
+
+def assert_same_partition(estimator, labels, other):
     assert len(set(labels)) > 1
     assert adjusted_rand_score(labels, estimator.fit_predict(other)) == 1
     assert adjusted_rand_score(labels, estimator.predict(other)) == 1
@@ -157,32 +165,35 @@ def test_repr_clone_pickle_and_fitting_twice(estimator, three_groups):
         pytest.param(lambda X: np.c_[X, X[:, 0] + X[:, 1]], id="collinear column"),
     ],
 )
-def test_the_form_of_the_data_does_not_matter(estimator, three_groups, convert):
-    assert_same_partition(estimator, three_groups, convert(three_groups))
+def test_the_form_of_the_data_does_not_matter(
+    estimator, three_groups, plain_labels, convert
+):
+    assert_same_partition(estimator, plain_labels(estimator), convert(three_groups))
 
 
-def test_read_only_memmap(estimator, three_groups, tmp_path):
+def test_read_only_memmap(estimator, three_groups, plain_labels, tmp_path):
     np.save(tmp_path / "X.npy", three_groups)
-    assert_same_partition(estimator, three_groups, np.load(tmp_path / "X.npy", "r"))
+    assert_same_partition(
+        estimator, plain_labels(estimator), np.load(tmp_path / "X.npy", "r")
+    )
 
 
 @pytest.mark.parametrize("template", ESTIMATORS, ids=class_name)
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(seed=st.integers(0, 2**16), exponent=st.integers(-6, 6))
-def test_row_order_rotation_and_units(template, three_groups, seed, exponent):
+def test_row_order_rotation_and_units(
+    template, three_groups, plain_labels, seed, exponent
+):
     order = np.random.default_rng(seed).permutation(len(three_groups))
     rotation = ortho_group.rvs(three_groups.shape[1], random_state=seed)
     moved = clone(template).fit_predict(three_groups[order] @ rotation * 10.0**exponent)
-    assert (
-        adjusted_rand_score(clone(template).fit_predict(three_groups)[order], moved)
-        == 1
-    )
+    assert adjusted_rand_score(plain_labels(template)[order], moved) == 1
 
 
 @pytest.mark.parametrize("library", [pd, pl])
-def test_frames_keep_their_names(estimator, three_groups, library):
+def test_frames_keep_their_names(estimator, three_groups, plain_labels, library):
     frame = library.DataFrame({f"x{j}": c for j, c in enumerate(three_groups.T)})
-    assert_same_partition(estimator, three_groups, frame)
+    assert_same_partition(estimator, plain_labels(estimator), frame)
     assert estimator.feature_names_in_.tolist() == list(frame.columns)
 
 
@@ -259,10 +270,10 @@ def test_a_far_outlier_is_pointed_out(summarized, three_groups):
     assert "outlier" in summary
 
 
-def test_sparse_input_works_or_shows_the_way(estimator, three_groups):
+def test_sparse_input_works_or_shows_the_way(estimator, three_groups, plain_labels):
     X = sparse.csr_matrix(three_groups)
     if get_tags(estimator).input_tags.sparse:
-        assert_same_partition(estimator, three_groups, X)
+        assert_same_partition(estimator, plain_labels(estimator), X)
     else:
         with pytest.raises(TypeError, match="TruncatedSVD"):
             estimator.fit(X)
