@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -22,6 +23,17 @@ def best_time(function: Callable[[], object], repeats: int = 3) -> float:
             function()
             times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_memory(
+    function: Callable[..., object], *args: object, **kwargs: object
+) -> int:
+    """Return the most bytes that a call holds at once."""
+    tracemalloc.start()
+    function(*args, **kwargs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def blobs(n_rows: int, n_features: int, seed: int = 0) -> np.ndarray:

@@ -12,7 +12,6 @@ FOLDER holds CSV files, each with its classes in a column "label". "peers" needs
 
 import argparse
 import time
-import tracemalloc
 import warnings
 from functools import partial
 from pathlib import Path
@@ -27,7 +26,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
-from benchmarks._common import print_table
+from benchmarks._common import peak_memory, print_table
 from benchmarks.designs.answers import nominal_answers
 from skclustsig import SignificantClustering, find_clusters
 from skclustsig.preprocessing import TablePreprocessor
@@ -252,10 +251,7 @@ def speed(sizes):
         Z = TablePreprocessor().fit_transform(X)
         alone = cpu_seconds(SignificantClustering(random_state=0).fit, Z)
         whole = cpu_seconds(find_clusters, X, random_state=0)
-        tracemalloc.start()
-        find_clusters(X, random_state=0)
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
+        peak = peak_memory(find_clusters, X, random_state=0) / 1e6
         cells = f"{whole:.1f}", f"{alone:.1f}", f"{whole / alone:.2f}", f"{peak:.0f}"
         rows.append([f"{n_rows:,}", *cells])
     print_table(["Rows", "Whole (s)", "Clustering alone (s)", "Ratio", "Peak MB"], rows)

@@ -6,14 +6,13 @@ tracemalloc sees beyond the table, in a run of its own, since tracing slows Pyth
 
 import sys
 import time
-import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks._common import print_table
+from benchmarks._common import peak_memory, print_table
 from benchmarks.designs.answers import nominal_answers
 from skclustsig import find_clusters
 
@@ -59,10 +58,7 @@ def measure(X, arguments):
     start = time.process_time()
     report = find_clusters(X, random_state=0, **arguments)
     seconds = time.process_time() - start
-    tracemalloc.start()
-    find_clusters(X, random_state=0, **arguments)
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
+    peak = peak_memory(find_clusters, X, random_state=0, **arguments) / 1e6
     return seconds, peak, report.n_clusters
 
 

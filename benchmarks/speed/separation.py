@@ -6,7 +6,6 @@ the processor.
 
 import argparse
 import time
-import tracemalloc
 
 import numpy as np
 from sklearn.cluster import HDBSCAN
@@ -14,7 +13,7 @@ from sklearn.datasets import load_digits
 from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
-from benchmarks._common import blobs, print_table, sweep
+from benchmarks._common import blobs, peak_memory, print_table, sweep
 from skclustsig import SignificantClustering
 
 
@@ -35,14 +34,6 @@ def seconds(function, X: np.ndarray) -> float:
         function(X)
         times.append(time.process_time() - start)
     return min(times)
-
-
-def peak_memory(function, X: np.ndarray) -> float:
-    tracemalloc.start()
-    function(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def main() -> None:

@@ -13,11 +13,10 @@ from functools import partial
 from itertools import count, islice
 from typing import Any, Generic, TypeVar
 
-from skclustsig._engine._batches import Settings
+from skclustsig._engine._batches import Settings, T
 from skclustsig._engine._isolation import Warned
 
 S = TypeVar("S")
-T = TypeVar("T")
 
 # Needless steps take turns at the GIL too, so few threads begin with such steps.
 _MOST_AHEAD = 3

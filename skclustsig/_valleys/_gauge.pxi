@@ -79,15 +79,11 @@ cdef class Gauge:
         const Py_ssize_t[::1] first,
         const Py_ssize_t[::1] second,
         const Py_ssize_t[::1] border,
-        double enough=-INFINITY,
     ):
-        """Return the evidence between two groups, given the numbers of their edges.
-
-        Below ``enough`` it is only an upper bound.
-        """
+        """Return the evidence between two groups, given the numbers of their edges."""
         cdef double found
         with nogil:
-            found = self.measure(first, second, border, enough)
+            found = self.measure(first, second, border, -INFINITY)
         return found
 
     cdef double measure(
@@ -97,6 +93,7 @@ cdef class Gauge:
         const Py_ssize_t[::1] border,
         double enough,
     ) except? -1 nogil:
+        """Return the same; below ``enough`` it is only an upper bound."""
         cdef Py_ssize_t n0 = first.shape[0], n1 = second.shape[0], smaller = min(n0, n1)
         cdef Py_ssize_t i, n_edges, step = 1 + smaller // ROWS_A_SIDE
         cdef Py_ssize_t[2] chosen

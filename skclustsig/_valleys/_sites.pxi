@@ -42,18 +42,15 @@ cdef class Valleys(Patch):
         const Py_ssize_t[::1] second,
         const Py_ssize_t[:, ::1] edges,
         double n_rows,
-        double enough=-INFINITY,
-        double largest=INFINITY,
     ):
         """Return the evidence that two disjoint groups are parted wherever they touch.
 
         ``edges`` join the groups, densest first. Each place takes the best of its
         patches, charged for the number of such patches in ``n_rows`` rows, and the
-        weakest place decides. Below ``enough`` the result is only an upper bound.
-        No patch has more than ``largest`` rows a side.
+        weakest place decides.
         """
         cdef Py_ssize_t[2] chosen
-        return self.search(first, second, edges, n_rows, enough, largest, chosen)
+        return self.search(first, second, edges, n_rows, -INFINITY, INFINITY, chosen)
 
     def profile(
         self,
@@ -98,6 +95,11 @@ cdef class Valleys(Patch):
         double largest,
         Py_ssize_t* chosen,
     ) noexcept nogil:
+        """Return ``evidence``; write the deciding edge and patch size to ``chosen``.
+
+        Below ``enough`` the result is only an upper bound. No patch has more than
+        ``largest`` rows a side.
+        """
         cdef Py_ssize_t n0 = first.shape[0], n1 = second.shape[0], smaller = min(n0, n1)
         cdef Py_ssize_t edge, size, last, best_size = 0
         cdef Py_ssize_t top = <Py_ssize_t>min(max(n0, n1), largest)

@@ -104,6 +104,7 @@ class _Judge:
         splits: Sequence[Split],
     ) -> None:
         self.versions, self.level, self.splits = versions, level, splits
+        self.doubtless = max(BEYOND_DOUBT, level)
         self.first, self.labels_in = versions.first, cache(labels_in)
         self.labels = self.labels_in(self.first)
         self.pieces = self.labels[self.first.sample]
@@ -123,7 +124,7 @@ class _Judge:
 
     def heights(self, pairs: Iterator[Pair]) -> Iterator[float]:
         """Yield the evidence between two sets of groups; beyond doubt, their gap."""
-        graph, doubtless = self.first.graph, max(BEYOND_DOUBT, self.level)
+        graph, doubtless = self.first.graph, self.doubtless
         for (a, b, border), found, depth in self.versions.team.ahead(self._look, pairs):
             if depth is not None:
                 self.shallow.append(depth)
@@ -141,7 +142,7 @@ class _Judge:
             self.evidence.get(frozenset(divmod(code, n_groups)), -np.inf)
             for code in set(codes.tolist())
         )
-        if known > max(BEYOND_DOUBT, self.level):
+        if known > self.doubtless:
             return pair, known, None
         sides = np.zeros(n_groups, dtype=np.intp)
         sides[groups[0]], sides[groups[1]] = 1, -1

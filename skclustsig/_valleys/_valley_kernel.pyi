@@ -21,8 +21,6 @@ class Valleys:
         second: Indices,
         edges: Indices,
         n_rows: float,
-        enough: float = ...,
-        largest: float = ...,
     ) -> float: ...
     def profile(
         self, first: Indices, second: Indices, edges: Indices, n_rows: float
@@ -47,9 +45,7 @@ class Gauge:
         min_size: int,
         largest: float,
     ) -> None: ...
-    def __call__(
-        self, first: Indices, second: Indices, border: Indices, enough: float = ...
-    ) -> float: ...
+    def __call__(self, first: Indices, second: Indices, border: Indices) -> float: ...
 
 class Merger:
     def __init__(

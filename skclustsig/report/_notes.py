@@ -7,7 +7,7 @@ import numpy as np
 
 from skclustsig._input._columns import Column
 from skclustsig._input._limits import FEW_POINTS
-from skclustsig._input._wording import list_names, one_line
+from skclustsig._input._wording import list_names, one_line, plural
 from skclustsig._typing import Indices, Mask
 from skclustsig.preprocessing import ColumnDecision
 from skclustsig.report._compare import cross_table
@@ -149,7 +149,7 @@ def pile_notes(
             shares = [np.mean(values[rows] == value) for rows in members]
             piles = [c.title for c, s in zip(clusters, shares, strict=True) if s > 0.9]
             if piles:
-                noun = clusters[0].noun + "s" * (len(piles) > 1)
+                noun = plural(clusters[0].noun, len(piles))
                 notes.append(
                     f"In {noun} {list_names(piles)}, "
                     f"{one_line(name)} is nearly always exactly {value:.7g}, far from "

@@ -22,7 +22,7 @@ from skclustsig._input._groups import read_groups
 from skclustsig._input._labels import as_labels, encode_labels
 from skclustsig._input._limits import MIN_CLUSTER_SIZE
 from skclustsig._input._validation import check_data, check_execution, check_n_resamples
-from skclustsig._input._wording import list_some
+from skclustsig._input._wording import list_some, plural
 from skclustsig._typing import Floats, Indices, MatrixLike, Metric, RandomStateLike
 from skclustsig._valleys._landscape import Limits
 from skclustsig._valleys._verdict import ValleyTest, Verdict
@@ -110,7 +110,7 @@ class MergeResult:
         lines = []
         for cluster, size in enumerate(np.bincount(self.labels[self.labels >= 0])):
             names = [name for name, new in given.items() if new == cluster]
-            word = "labels" if len(names) > 1 else "label"
+            word = plural("label", len(names))
             lines.append(f"Cluster {cluster}, {size:,} rows: {word} {list_some(names)}")
         if len(given) > self.n_clusters:
             claim = (

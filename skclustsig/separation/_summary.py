@@ -6,7 +6,7 @@ import numpy as np
 
 from skclustsig._geometry._metric import units_matter
 from skclustsig._input._caveats import data_caveats
-from skclustsig._input._wording import list_some
+from skclustsig._input._wording import list_some, plural
 from skclustsig._typing import Floats, Indices
 from skclustsig._valleys._landscape import AUTO_DEPTH
 from skclustsig._valleys._verdict import Verdict
@@ -115,9 +115,8 @@ def valley_lines(
         lines.append(f"One more split falls just short, with p = {nearest:.2g}.")
     view, n_axes = verdict.view, verdict.view.space.axes.shape[1]
     columns = [] if view.columns is None else [repr(names[j]) for j in view.columns]
-    plural = "s" * (len(columns) > 1)
     where = {
-        "columns": f"in column{plural} {list_some(columns)} alone",
+        "columns": f"in {plural('column', len(columns))} {list_some(columns)} alone",
         "directions": f"along a narrow direction, mainly of {list_some(columns)}",
         "components": f"in the principal components that stand above noise ({n_axes})",
     }
